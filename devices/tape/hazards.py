@@ -8,7 +8,7 @@ from typing import Protocol
 
 from scsi_target.gate.command import Request
 from scsi_target.gate.effects import Effect
-from scsi_target.gate.hazard import Deed, Hazard, report_hazard
+from scsi_target.gate.hazard import Hazard, Precursor, report_hazard
 from scsi_target.gate.instrument import Instrument
 from scsi_target.gate.unit import LogicalUnit
 from scsi_target.gate.volatile import amount
@@ -20,7 +20,7 @@ from scsi_target.scsi.sense import Sense
 _RAN = (0x0, 0x8)  # The sense keys of a command that did run: NO SENSE and BLANK CHECK.
 _END_OF_MEDIUM = 0x40
 _HOSTS_REMEMBERED = 1024
-_DEEDS_TOLD = 7
+_MOTIONS_TOLD = 7
 
 
 class _Drive(Protocol):
@@ -32,7 +32,7 @@ class _Drive(Protocol):
 
 
 @dataclass
-class _Stint:
+class _Motion:
     """A command that moved the tape, or several of the same in a row."""
 
     number: int
@@ -43,17 +43,17 @@ class _Stint:
     times: int = 1
     began: float = field(default_factory=time)
 
-    def deed(self, lun: int) -> Deed:
+    def precursor(self, lun: int) -> Precursor:
         times = f" {self.times:,} times" if self.times > 1 else ""
         way = f"from block {self.start} to {self.end}" if self.start != self.end else f"at block {self.end}"
-        return Deed(self.who, f"{self.what}{times}, {way}", lun, self.began)
+        return Precursor(self.who, f"{self.what}{times}, {way}", lun, self.began)
 
 
 @dataclass
 class _Belief:
     """How a host last left the tape."""
 
-    stint: _Stint
+    motion: _Motion
     barcode: str | None
     edition: int
     displaced: bool = False  # It has since read on from where someone else left the tape.
@@ -66,9 +66,9 @@ class TapeWatch(Instrument):
         self._unit, self._drive = unit, drive
         self._beliefs: dict[str, _Belief] = {}
         self._numbers = count(1)
-        self._last = _Stint(0, None, "", 0, 0)
-        self._history: deque[_Stint] = deque(maxlen=_DEEDS_TOLD)
-        self._edition = 0  # It counts the stints that wrote.
+        self._last = _Motion(0, None, "", 0, 0)
+        self._history: deque[_Motion] = deque(maxlen=_MOTIONS_TOLD)
+        self._edition = 0  # It counts the motions that wrote.
         self._destroyed: LossRecord | None = None
         # Whose stream is running, and of which command. Its next block needs no thought.
         self._streaming: object = None
@@ -84,8 +84,8 @@ class TapeWatch(Instrument):
             self._beliefs.pop(who.name, None)
         self._add(who, what, 0)
 
-    def _add(self, who: Initiator | None, what: str, end: int) -> _Stint:
-        self._last, self._streaming = _Stint(next(self._numbers), who, what, self._last.end, end), None
+    def _add(self, who: Initiator | None, what: str, end: int) -> _Motion:
+        self._last, self._streaming = _Motion(next(self._numbers), who, what, self._last.end, end), None
         self._history.append(self._last)
         return self._last
 
@@ -108,7 +108,7 @@ class TapeWatch(Instrument):
         old = self._beliefs.pop(who.name, None)
         same_tape = old is not None and old.barcode == drive.barcode
         displaced = bool(
-            old and same_tape and (old.displaced or (old.stint.end, old.edition) != (start, self._edition))
+            old and same_tape and (old.displaced or (old.motion.end, old.edition) != (start, self._edition))
         )
         told = bool(old and old.told)
         if effect.writes_data:
@@ -141,14 +141,14 @@ class TapeWatch(Instrument):
         elif old.in_file and not old.told:
             rule, harm = (
                 Hazard.SPLIT_FILE,
-                f"{harm}went on with a file that it had left at block {old.stint.end}",
+                f"{harm}went on with a file that it had left at block {old.motion.end}",
             )
         else:
             return False
-        since = [each for each in self._history if each.number > old.stint.number]
+        since = [each for each in self._history if each.number > old.motion.number]
         if old.displaced:  # What displaced it came before its own last command.
-            since = [each for each in self._history if each is not old.stint]
-        stints = sorted([old.stint, *since], key=lambda each: each.number)
-        earlier = [each.deed(self._unit.lun) for each in stints]
+            since = [each for each in self._history if each is not old.motion]
+        motions = sorted([old.motion, *since], key=lambda each: each.number)
+        earlier = [each.precursor(self._unit.lun) for each in motions]
         report_hazard(self._unit, rule, who, command, harm, earlier, destroyed)
         return True

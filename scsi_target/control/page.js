@@ -126,9 +126,9 @@ function explain(event) {
 }
 
 function warn(event) {
-  const deeds = event.earlier.map((deed) => make("p", "faint", deed.initiator ? [chip(deed.initiator), " "] : null, deed.what));
+  const precursors = event.earlier.map((each) => make("p", "faint", each.initiator ? [chip(each.initiator), " "] : null, each.what));
   const harm = event.hosts.reduce((text, name) => text.replaceAll(name, shortName(name)), event.harm);
-  return [make("p", "", make("b", "", `HAZARD ${event.rule}`), ` on ${place(event)}: ${harm}`), ...deeds];
+  return [make("p", "", make("b", "", `HAZARD ${event.rule}`), ` on ${place(event)}: ${harm}`), ...precursors];
 }
 
 function retell(event) {

@@ -24,7 +24,7 @@ class Hazard(Enum):
 
 
 @dataclass
-class Deed:
+class Precursor:
     """Something that led up to a hazard. With no host, it was a reset or an operator."""
 
     who: Initiator | None
@@ -42,10 +42,10 @@ def report_hazard(
     who: Initiator,
     command: str,
     harm: str,
-    earlier: Sequence[Deed],
+    earlier: Sequence[Precursor],
     lost: LossRecord | None = None,
 ) -> None:
-    story = "; ".join(f"({number}) {deed}" for number, deed in enumerate(earlier, 1))
+    story = "; ".join(f"({number}) {each}" for number, each in enumerate(earlier, 1))
     unit.report(
         "hazard",
         f"HAZARD {rule.slug}: {harm}. Before that: {story}",
@@ -54,7 +54,7 @@ def report_hazard(
         rule=rule.slug,
         reason=rule.value,
         harm=harm,
-        hosts=list(dict.fromkeys([who.name, *(deed.who.name for deed in earlier if deed.who)])),
+        hosts=list(dict.fromkeys([who.name, *(each.who.name for each in earlier if each.who)])),
         earlier=[
             {
                 "time": timestamp(d.time),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..gate.command import Request
 from ..gate.gate import Gate
-from ..gate.hazard import Deed, Hazard, report_hazard
+from ..gate.hazard import Hazard, Precursor, report_hazard
 from ..gate.instrument import Instrument
 from ..gate.unit import ReservationChange
 from ..reservations.terms import HELD_BY_ALL, Access, Initiator
@@ -16,7 +16,7 @@ _HOSTS_REMEMBERED = 1024
 class _Claim(NamedTuple):
     """A host's reservation, as that host knows it."""
 
-    got: Deed
+    got: Precursor
     outlasts_logout: bool
 
 
@@ -26,7 +26,7 @@ class LostReservationWatch(Instrument):
     def __init__(self, gate: Gate) -> None:
         self._gate, self._unit = gate, gate.unit
         self._held: dict[str, _Claim] = {}
-        self._lost: dict[str, tuple[_Claim, Deed]] = {}  # Each with what ended it.
+        self._lost: dict[str, tuple[_Claim, Precursor]] = {}  # Each with what ended it.
         gate.unit.reservation_watchers.append(self._changed)
         self._changed(ReservationChange("the target started"))
 
@@ -34,13 +34,13 @@ class LostReservationWatch(Instrument):
         """Under an All Registrants type every registrant is a holder, but only one that reserved knows it."""
         engine, lun = self._unit.engine, self._unit.lun
         if engine.unit and engine.unit.third_party is None:
-            got = Deed(engine.unit.maker, f"got {engine.unit}", lun)
+            got = Precursor(engine.unit.maker, f"got {engine.unit}", lun)
             return {engine.unit.maker.name: _Claim(got, engine.policy.keep_on_disconnect)}
         kind, claims = engine.persistent.type, {}
         for who in (each.initiator for each in engine.persistent.holders):
             reserved_now = change.reserved and change.by is not None and change.by.name == who.name
             if kind and (kind not in HELD_BY_ALL or reserved_now or who.name in self._held):
-                got = Deed(who, f"got a persistent reservation, {kind.title}", lun)
+                got = Precursor(who, f"got a persistent reservation, {kind.title}", lun)
                 claims[who.name] = _Claim(got, outlasts_logout=True)
         return claims
 
@@ -48,7 +48,7 @@ class LostReservationWatch(Instrument):
         before = self._held
         self._held = {name: before.get(name, claim) for name, claim in self._claims(change).items()}
         for name in before.keys() - self._held.keys():
-            ending = Deed(change.by, f"the reservation ended: {change.cause}", self._unit.lun)
+            ending = Precursor(change.by, f"the reservation ended: {change.cause}", self._unit.lun)
             self._lost[name] = before[name], ending
         if change.by and change.by.name in self._lost and self._knows(change.by, change, before):
             del self._lost[change.by.name]

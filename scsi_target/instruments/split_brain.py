@@ -4,7 +4,7 @@ from functools import partial
 
 from ..gate.effects import Aspect, Comparable
 from ..gate.gate import Gate
-from ..gate.hazard import Deed, Hazard, report_hazard
+from ..gate.hazard import Hazard, Precursor, report_hazard
 from ..gate.instrument import Instrument
 from ..gate.unit import LogicalUnit, ReservationChange
 from ..reservations.terms import Initiator
@@ -15,10 +15,10 @@ class _Fence(Instrument):
 
     def __init__(self, unit: LogicalUnit) -> None:
         self.unit = unit
-        self.fenced: dict[str, Deed] = {}  # The hosts that were preempted and have not registered again.
+        self.fenced: dict[str, Precursor] = {}  # The hosts that were preempted and have not registered again.
 
     @property
-    def shut_out(self) -> dict[str, Deed]:
+    def shut_out(self) -> dict[str, Precursor]:
         """With no reservation, a host that has lost its key can still write."""
         return self.fenced if self.unit.engine.persistent.type else {}
 
@@ -50,10 +50,10 @@ class SplitBrainWatch:
         if by is None:
             return
         for victim in sorted({each.name for each in change.preempted} - registered - {by.name}):
-            fenced[victim] = Deed(by, f"{change.command} of {victim} on {unit}", unit.lun)
+            fenced[victim] = Precursor(by, f"{change.command} of {victim} on {unit}", unit.lun)
         preempted = {each.name for each in change.preempted}
-        for victim, deed in fence.shut_out.items():
-            if deed.who == by and (change.command == "RESERVE" or victim in preempted):
+        for victim, preemption in fence.shut_out.items():
+            if preemption.who == by and (change.command == "RESERVE" or victim in preempted):
                 self._look_for_the_reverse(fence, by, victim, change.command)
 
     def _look_for_the_reverse(self, fence: _Fence, by: Initiator, victim: str, command: str) -> None:

@@ -39,7 +39,7 @@ class HostRecord(TypedDict):
     scsi_id: int | None
 
 
-class DeedRecord(TypedDict):
+class PrecursorRecord(TypedDict):
     time: str
     initiator: str | None
     lun: int
@@ -87,7 +87,7 @@ class Details(TypedDict, total=False):
     # A hazard has a rule and a reason too.
     harm: str
     hosts: list[str]
-    earlier: list[DeedRecord]
+    earlier: list[PrecursorRecord]
     lost: LossRecord | None
     # A loss has `lost` and `hosts` too.
     extents: list[ExtentRecord]
