@@ -133,8 +133,8 @@ async def _serve(config: "LabConfig") -> None:
 @_setting("data-dir", "DIR", "The data folder to check it against.")
 def check(config: Path | None, data_dir: str | None) -> None:
     """Validate a configuration. It prints CONFIG, or the default lab, resolved as YAML."""
-    from ..configuration.doubts import config_warnings
     from ..configuration.load import dump_config, load_config
+    from ..configuration.warnings import config_warnings
     from ..lab.rehearsal import rehearse_start
 
     lab = load_config(config, data_dir)

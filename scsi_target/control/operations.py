@@ -19,7 +19,7 @@ from ..instruments.pauses import PauseBoard
 from ..instruments.power import power_cut
 from ..instruments.trace import Tracer
 from ..iscsi.server import IscsiServer
-from ..media.tape.cartridge_config import CartridgeConfig, CartridgeRange, doubt_about
+from ..media.tape.cartridge_config import CartridgeConfig, CartridgeRange, barcode_warning
 from ..media.tape.kinds import check_image
 from ..network.names import means
 from ..reporting.events import EventLog
@@ -114,8 +114,8 @@ class Operations:
         return gates[request.lun]
 
     def _cartridges(self, cartridge: CartridgeRange) -> list[CartridgeConfig]:
-        if doubt := doubt_about(cartridge.barcode):
-            self._events.emit("warning", doubt)
+        if warning := barcode_warning(cartridge.barcode):
+            self._events.emit("warning", warning)
         if cartridge.image is not None:
             path = self._media.find(cartridge.image)
             require_tape_name(path)

@@ -5,8 +5,8 @@ from collections.abc import Coroutine
 from contextlib import suppress
 
 from ..configuration.checks import check_new_lun
-from ..configuration.doubts import config_warnings
 from ..configuration.lab import TargetConfig
+from ..configuration.warnings import config_warnings
 from ..errors import ControlError
 from ..gate.gate import Gate
 from ..gate.target import Target

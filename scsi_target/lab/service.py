@@ -5,8 +5,8 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from ..configuration.doubts import config_warnings
 from ..configuration.lab import LabConfig, resolve
+from ..configuration.warnings import config_warnings
 from ..control.operations import Operations
 from ..control.server import ControlServer
 from ..errors import StorageError

@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from scsi_target import ConfigError
-from scsi_target.configuration.linux_luns import linux_warnings
 from scsi_target.configuration.load import dump_config, load_config
 from scsi_target.configuration.schema import json_schema
+from scsi_target.configuration.warnings import linux_warnings
 from tests.support import LUNS, ROOT, config
 
 HEAD = "targets:\n  - name: iqn.2026-12.test:lab\n    luns:\n"

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from scsi_target.configuration.linux_luns import linux_warnings
 from scsi_target.configuration.load import load_config
+from scsi_target.configuration.warnings import linux_warnings
 from scsi_target.media.disc.mastering import DEMO_FILES
 from scsi_target.network.address import Address
 from tests.support import (

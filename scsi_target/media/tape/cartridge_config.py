@@ -21,7 +21,7 @@ _MAX_RANGE = 10_000
 _MAX_RANGE_TEXT = 80  # Two barcodes and what stands between them.
 
 
-def doubt_about(barcode: str) -> str | None:
+def barcode_warning(barcode: str) -> str | None:
     match = re.fullmatch(r"([A-Za-z]+)(\d+)(\w*)-\1(\d+)\3", barcode, re.ASCII)
     if match and len(match[2]) == len(match[4]) and match[2] < match[4]:
         return f"{barcode} is the barcode of one cartridge; a range is written {barcode.replace('-', '..')}"

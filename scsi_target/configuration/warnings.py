@@ -1,12 +1,25 @@
-"""The LUNs that a Linux host would not find by itself."""
+"""What a configuration may have, but its writer is unlikely to mean."""
 
+from ..media.tape.cartridge_config import CartridgeHolderConfig, barcode_warning
 from .lab import LabConfig, TargetConfig
 from .registry import find_model
 
 _LINUX_PROBES = 8
 
 
+def config_warnings(config: LabConfig) -> list[str]:
+    warnings = linux_warnings(config)
+    units = [unit for target in config.targets for unit in target.luns.values()]
+    for unit in units:
+        if isinstance(unit, CartridgeHolderConfig):
+            for _, cartridge in unit.listed_cartridges():
+                if warning := barcode_warning(cartridge.barcode):
+                    warnings.append(warning)
+    return warnings
+
+
 def linux_warnings(config: LabConfig) -> list[str]:
+    """Of the LUNs that a Linux host would not find by itself."""
     return [
         f"{target.name}: Linux will not find LUN {', '.join(map(str, missed))}. LUN 0 reports SCSI-2, so "
         f"Linux probes LUNs 0 to {_LINUX_PROBES - 1} in order and stops at the first gap. Close the gap, or "
