@@ -68,7 +68,7 @@ class Disk(Device):
         made.load()
         return made.loaded_version == _WITH_T10_NAME
 
-    def rehearse(self) -> None:
+    def check_start(self) -> None:
         path = Path(self.config.image or self.unit.folder / OWN_DISK)
         if not self.config.image:
             self._made_file().load()
@@ -76,7 +76,7 @@ class Disk(Device):
             raise MediaError(f"{path} is smaller than one block; delete it to get a blank disk")
 
     async def start(self) -> None:
-        self.rehearse()
+        self.check_start()
         if self.config.image:
             path = self.unit.data_folder.image(self.config.image, read_only=self.read_only)
         else:

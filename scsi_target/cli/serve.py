@@ -135,10 +135,10 @@ def check(config: Path | None, data_dir: str | None) -> None:
     """Validate a configuration. It prints CONFIG, or the default lab, resolved as YAML."""
     from ..configuration.load import dump_config, load_config
     from ..configuration.warnings import config_warnings
-    from ..lab.rehearsal import rehearse_start
+    from ..lab.dry_run import dry_run
 
     lab = load_config(config, data_dir)
-    rehearse_start(lab, Path(data_dir or lab.data_dir).absolute(), os.environ.get(TOKEN_VARIABLE))
+    dry_run(lab, Path(data_dir or lab.data_dir).absolute(), os.environ.get(TOKEN_VARIABLE))
     for warning in config_warnings(lab):
         click.echo(f"Warning: {warning}", err=True)
     click.echo(dump_config(lab), nl=False)

@@ -56,10 +56,10 @@ class HasDrives(Protocol):
 
 
 @runtime_checkable
-class Rehearses(Protocol):
+class ChecksStart(Protocol):
     """A device whose start takes hold of its medium."""
 
-    def rehearse(self) -> None:
+    def check_start(self) -> None:
         """Raise what `start` would, and open nothing."""
 
 
@@ -184,15 +184,15 @@ class Assembly:
             self.events.emit("warning", warning)
         await self._until_idle(_LOADING_GRACE)
 
-    async def rehearse(self) -> None:
+    async def dry_run(self) -> None:
         """Start the devices as far as a start can be refused. The data folder must be a copy."""
         self._connect()
         for gate in self._gates:
             gate.unit.lock.busy = True  # So no tape is loaded, and no image unpacked.
         for gate in self._gates:
             device = gate.device
-            if isinstance(device, Rehearses):
-                device.rehearse()
+            if isinstance(device, ChecksStart):
+                device.check_start()
             elif isinstance(device, TakesCartridges) or gate.unit.identity.device_type is DeviceType.CD_ROM:
                 await device.start()
                 await device.close()

@@ -15,7 +15,7 @@ from ..storage.data_folder import DataFolder
 from .assembly import Assembly
 
 
-def rehearse_start(config: LabConfig, data_dir: Path, token: str | None) -> None:
+def dry_run(config: LabConfig, data_dir: Path, token: str | None) -> None:
     """Raise what a start would, apart from an address or a file that is not free."""
     ControlServer(Address.parse(config.control, CONTROL_PORT), config, token)
     _check_usable(data_dir)
@@ -24,7 +24,7 @@ def rehearse_start(config: LabConfig, data_dir: Path, token: str | None) -> None
         log.disabled = True  # Its warnings would be about the copy.
         try:
             _copy_state(data_dir, folder.path)
-            asyncio.run(Assembly(config, folder).rehearse())
+            asyncio.run(Assembly(config, folder).dry_run())
         except ScsiTargetError as error:
             raise StorageError(str(error).replace(temporary, str(data_dir))) from error
         finally:
@@ -54,11 +54,11 @@ def _check_usable(data_dir: Path) -> None:
 
 
 def _copy_state(data_dir: Path, copy: Path) -> None:
-    """Images are only read in a rehearsal, so a link stands for each."""
+    """Images are only read in a dry run, so a link stands for each."""
     for path in (*data_dir.glob("units/*/*/*"), *data_dir.glob("cartridges/*")):
-        twin = copy / path.relative_to(data_dir)
-        twin.parent.mkdir(parents=True, exist_ok=True)
+        copied = copy / path.relative_to(data_dir)
+        copied.parent.mkdir(parents=True, exist_ok=True)
         if path.suffix == ".json" and os.access(path, os.R_OK) and path.is_file():
-            shutil.copyfile(path, twin)
+            shutil.copyfile(path, copied)
         else:
-            twin.symlink_to(path)
+            copied.symlink_to(path)
