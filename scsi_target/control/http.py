@@ -33,7 +33,7 @@ _HEADERS = [
 ]
 
 
-async def converse(
+async def serve_connection(
     reader: asyncio.StreamReader, writer: asyncio.StreamWriter, guard: Guard, operations: Operations
 ) -> None:
     connection = h11.Connection(h11.SERVER)

@@ -26,11 +26,11 @@ from ..reporting.events import EventLog
 from ..scsi.port_state import PortState
 from ..settings.structs import Settings
 from ..text.spelling import constant_name, parse_size
-from . import pretend, requests
+from . import pretend_hosts, requests
 from .media_folders import MediaFolders, require_tape_name
 from .paths import Paths
 from .records import EventsRecord, Outcome, StatusRecord
-from .roles import DiscTray, Library, LunChanger, Resizable
+from .roles import DiscTray, Library, LunManager, Resizable
 from .status import fault_record, pause_record, target_record
 
 MAX_WAIT = 60.0
@@ -38,7 +38,7 @@ _HAZARDS_SHOWN = 20
 
 
 @asynccontextmanager
-async def _at_rest(unit: LogicalUnit) -> AsyncIterator[None]:
+async def _between_commands(unit: LogicalUnit) -> AsyncIterator[None]:
     """No command runs inside the block."""
     async with unit.lock.held():
         if unit.stopping:
@@ -56,7 +56,7 @@ class Operations:
         pauses: PauseBoard,
         tracer: Tracer,
         iscsi: IscsiServer,
-        luns: LunChanger,
+        luns: LunManager,
     ) -> None:
         self._targets, self._events, self._faults, self._tracer = targets, events, faults, tracer
         self._iscsi, self._paths, self._pauses = iscsi, Paths(iscsi), pauses
@@ -187,13 +187,13 @@ class Operations:
     async def _remove_lun(self, request: requests.RemoveLun) -> None:
         target = self._target(request.target)
         await self._luns.remove(target, self._gate(request), announce=request.announce)
-        pretend.dismiss_idle(target)
+        pretend_hosts.detach_idle(target)
 
     async def _resize(self, request: requests.Resize) -> None:
         gate, size = self._gate(request), parse_size(request.size)
         if not isinstance(gate.device, Resizable):
             raise ControlError(f"{gate.unit} is not a disk that can grow")
-        async with _at_rest(gate.unit):
+        async with _between_commands(gate.unit):
             await gate.device.resize(size)
 
     def _tray(self, request: requests.OnUnit) -> tuple[LogicalUnit, DiscTray]:
@@ -210,22 +210,22 @@ class Operations:
 
     async def _insert_disc(self, request: requests.InsertDisc) -> None:
         unit, tray = self._tray(request)
-        async with _at_rest(unit):
+        async with _between_commands(unit):
             await tray.insert_disc(self._media.find(request.path), force=request.force)
 
     async def _eject_disc(self, request: requests.EjectDisc) -> None:
         unit, tray = self._tray(request)
-        async with _at_rest(unit):
+        async with _between_commands(unit):
             await tray.eject_disc(force=request.force)
 
     async def _add_cartridge(self, request: requests.AddCartridge) -> Outcome:
         unit, library = self._library(request)
-        async with _at_rest(unit):
+        async with _between_commands(unit):
             return {"slot": await library.add_cartridges(self._cartridges(request.cartridge), request.slot)}
 
     async def _import_cartridge(self, request: requests.ImportCartridge) -> Outcome:
         unit, library = self._library(request)
-        async with _at_rest(unit):
+        async with _between_commands(unit):
             return {
                 "mailslot": await library.import_cartridges(
                     self._cartridges(request.cartridge), request.mailslot
@@ -234,16 +234,18 @@ class Operations:
 
     async def _export_cartridge(self, request: requests.ExportCartridge) -> Outcome:
         unit, library = self._library(request)
-        async with _at_rest(unit):
+        async with _between_commands(unit):
             return {"barcode": await library.export_cartridge(request.mailslot)}
 
     async def _hold(self, request: requests.Hold) -> None:
-        await pretend.hold(self._target(request.target), self._gate(request), request)
+        await pretend_hosts.hold(self._target(request.target), self._gate(request), request)
         if request.key != requests.PRETEND_KEY and not (request.type or request.register_only):
             self._gate(request).unit.warn(requests.KEY_UNUSED)
 
     async def _release(self, request: requests.Release) -> None:
-        await pretend.release(self._target(request.target), self._gate(request), request.initiator.lower())
+        await pretend_hosts.release(
+            self._target(request.target), self._gate(request), request.initiator.lower()
+        )
 
     async def _add_fault(self, request: Fault) -> Outcome:
         return {"id": self._faults.add(request)}

@@ -9,7 +9,7 @@ from ..media.tape.cartridge_config import CartridgeConfig
 from ..settings.lun import LunConfig
 
 
-class LunChanger(Protocol):
+class LunManager(Protocol):
     """The lab, which alone can make a device."""
 
     async def add(self, target: Target, lun: int, options: LunConfig, *, announce: bool) -> None: ...

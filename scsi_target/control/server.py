@@ -29,12 +29,12 @@ class ControlServer:
 
     async def start(self, operations: Operations) -> Address:
         def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-            from .http import converse
+            from .http import serve_connection
 
             if len(self._clients) >= MAX_CONNECTIONS:
                 writer.close()
                 return
-            client = asyncio.create_task(converse(reader, writer, self._guard, operations))
+            client = asyncio.create_task(serve_connection(reader, writer, self._guard, operations))
             self._clients.add(client)
             client.add_done_callback(self._clients.discard)
             client.add_done_callback(lambda _: writer.close())

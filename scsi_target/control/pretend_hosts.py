@@ -1,4 +1,7 @@
-"""Pretend hosts. They send real commands through the gate, so each model's own rules apply to them."""
+"""Pretend hosts: initiators with no connection, which hold a reservation or a key for an operator.
+
+They send real commands through the gate, so each model's own rules apply to them.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,22 +34,22 @@ def _logged_in(target: Target, name: str) -> Iterator[ItNexus]:
         yield it
     finally:
         if target.nexuses.get((name, ISID, _PORT)) is it:
-            _leave_if_idle(target, it)
+            _detach_if_idle(target, it)
 
 
-def _leave_if_idle(target: Target, it: ItNexus) -> None:
-    if not any(_held(gate.unit, it) or _key(gate.unit, it) for gate in target.gates.values()):
+def _detach_if_idle(target: Target, it: ItNexus) -> None:
+    if not any(_releases(gate.unit, it) or _registered_key(gate.unit, it) for gate in target.gates.values()):
         target.detach(it, "it holds nothing")
 
 
-def dismiss_idle(target: Target) -> None:
+def detach_idle(target: Target) -> None:
     """After a LUN has gone, and with it what was held there."""
     for it in list(target.nexuses.values()):
         if it.transport is None:
-            _leave_if_idle(target, it)
+            _detach_if_idle(target, it)
 
 
-def _held(unit: LogicalUnit, it: ItNexus) -> list[Call]:
+def _releases(unit: LogicalUnit, it: ItNexus) -> list[Call]:
     """The commands that release what the host has reserved."""
     return [
         CdbBuilder().release(
@@ -59,7 +62,7 @@ def _held(unit: LogicalUnit, it: ItNexus) -> list[Call]:
     ]
 
 
-def _key(unit: LogicalUnit, it: ItNexus) -> int:
+def _registered_key(unit: LogicalUnit, it: ItNexus) -> int:
     registrations = unit.engine.persistent.registrations.values()
     return next((each.key for each in registrations if unit.engine.same(each.initiator, it.initiator)), 0)
 
@@ -92,7 +95,7 @@ async def hold(target: Target, gate: Gate, request: Hold) -> None:
             call = calls.reserve(third_party=request.third_party, elements=request.elements, size=size)
             await send(call.addressed(bytes(unit.mode.current[ADDRESSES_PAGE])) if call.addressed else call)
             return
-        before, key = unit.engine.persistent.snapshot(), _key(unit, it)
+        before, key = unit.engine.persistent.snapshot(), _registered_key(unit, it)
         persist = unit.persistent_store.active
         await send(calls.register(request.key, old_key=key, aptpl=persist))
         if request.type is None:
@@ -110,7 +113,7 @@ async def release(target: Target, gate: Gate, name: str) -> None:
     unit = gate.unit
     with _logged_in(target, name) as it:
         send = partial(_send, gate, it.luns[unit.lun])
-        calls, key = _held(unit, it), _key(unit, it)
+        calls, key = _releases(unit, it), _registered_key(unit, it)
         if key:
             calls.append(CdbBuilder().register(0, old_key=key, aptpl=unit.persistent_store.active))
         if not calls:
