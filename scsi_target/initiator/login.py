@@ -46,24 +46,26 @@ class _Login:
     async def run(self, identity: keys.Pairs, chap: Chap | None, algorithms: str) -> None:
         methods = "None" if chap is None else "CHAP" if chap.mutual else "CHAP,None"
         # Where we need no CHAP we ask to move on at once. Linux's target refuses an empty request for that.
-        leave_for = None if methods == "CHAP" else OPERATIONAL
-        method = (await self._say([*identity, ("AuthMethod", methods)], leave_for)).get("AuthMethod", "None")
+        next_stage = None if methods == "CHAP" else OPERATIONAL
+        method = (await self._exchange_text([*identity, ("AuthMethod", methods)], next_stage)).get(
+            "AuthMethod", "None"
+        )
         if method not in methods.split(","):
             raise self._unauthenticated("does not take CHAP" if chap else "needs CHAP")
         if chap and method == "CHAP" and self._stage == SECURITY:  # Linux's may choose it and yet move on.
             await self._authenticate(chap, algorithms)
-        await self._leave(OPERATIONAL, [])
-        await self._leave(FULL_FEATURE, self._offers.make())
+        await self._transit_to(OPERATIONAL, [])
+        await self._transit_to(FULL_FEATURE, self._offers.make())
 
     async def _authenticate(self, chap: Chap, algorithms: str) -> None:
-        challenge = await self._say([("CHAP_A", algorithms)])
+        challenge = await self._exchange_text([("CHAP_A", algorithms)])
         algorithm = keys.number(challenge.get("CHAP_A", "")) or 0
         offered = algorithm in ALGORITHMS and algorithm in map(keys.number, algorithms.split(","))
         response = answer(chap, algorithm, challenge) if offered else None
         if response is None:
             raise ProtocolError("its CHAP challenge is malformed")
         ours = Challenge(algorithm)
-        reply = await self._leave(OPERATIONAL, response + (ours.pairs() if chap.mutual else []))
+        reply = await self._transit_to(OPERATIONAL, response + (ours.pairs() if chap.mutual else []))
         if chap.mutual and not ours.is_met(chap.mutual, reply):
             raise self._unauthenticated("failed mutual CHAP")
         if chap.mutual and chap.mutual.secret == chap.secret:  # RFC 7143, 9.2.1.
@@ -72,31 +74,31 @@ class _Login:
     def _unauthenticated(self, what: str) -> LoginError:
         return LoginError(f"{self._connection.portal} {what}", LoginStatus.AUTHENTICATION_FAILURE)
 
-    async def _leave(self, stage: int, pairs: keys.Pairs) -> dict[str, str]:
-        """Ask for a stage until the target agrees, and return all that it said."""
-        said: dict[str, str] = {}
+    async def _transit_to(self, stage: int, pairs: keys.Pairs) -> dict[str, str]:
+        """Ask for a stage until the target agrees, and return all the keys that it sent."""
+        received: dict[str, str] = {}
         while self._stage != stage:
-            said |= await self._say(pairs, stage)
+            received |= await self._exchange_text(pairs, stage)
             pairs = []
-        return said
+        return received
 
-    async def _say(self, pairs: keys.Pairs, leave_for: int | None = None) -> dict[str, str]:
+    async def _exchange_text(self, pairs: keys.Pairs, next_stage: int | None = None) -> dict[str, str]:
         """One text and its whole answer, in as many PDUs as they need."""
         text, stage = keys.TextExchange(), self._stage
         text.unsent = keys.encode(self._owed + pairs)
         while True:
             piece = text.next_piece(LOGIN_SEGMENT)
-            flags = CONTINUE if text.unsent else 0 if leave_for is None else TRANSIT | leave_for
-            pdu = await self._ask(flags, piece)
+            flags = CONTINUE if text.unsent else 0 if next_stage is None else TRANSIT | next_stage
+            pdu = await self._exchange_pdu(flags, piece)
             text.add(pdu.data)
             if self._stage != stage or not (flags | pdu.flags) & CONTINUE:
                 break
         received = text.take()
-        answers = self._offers.hear(received)
+        answers = self._offers.receive(received)
         self._owed = answers if self._stage == stage else []
         return dict(received)
 
-    async def _ask(self, flags: int, data: bytes) -> Pdu:
+    async def _exchange_pdu(self, flags: int, data: bytes) -> Pdu:
         self._count += 1
         if self._count > _MAX_PDUS:
             raise ProtocolError("the login does not end")

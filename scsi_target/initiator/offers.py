@@ -41,24 +41,28 @@ class Offers:
             longest = keys.number(self._wanted["MaxBurstLength"]) or MAX_BURST
             self._wanted["FirstBurstLength"] = str(min(MAX_SEGMENT, longest))
         self._made: dict[str, str] = {}
-        self._heard: dict[str, str] = {}
+        self._received: dict[str, str] = {}
         self.segment = keys.number(self._wanted[SEGMENT_KEY]) or MAX_SEGMENT
 
     def make(self) -> keys.Pairs:
         """Ours, without those that the target has proposed already."""
-        self._made = {k: v for k, v in self._wanted.items() if k not in self._heard or k == SEGMENT_KEY}
+        self._made = {k: v for k, v in self._wanted.items() if k not in self._received or k == SEGMENT_KEY}
         if self._made.get("ImmediateData") == "No":  # That needs no answer (6.2.2).
             self._parameters.immediate_data = False
         return list(self._made.items())
 
-    def hear(self, pairs: keys.Pairs) -> keys.Pairs:
+    def receive(self, pairs: keys.Pairs) -> keys.Pairs:
         """Take one text from the target, and return the answers that it is owed."""
         proposals = []
         for key, value in pairs:
             declared = key in TARGET_DECLARATIONS or key == SEGMENT_KEY
-            if key in self._heard and key != "TargetAddress" and not (declared and self._heard[key] == value):
+            if (
+                key in self._received
+                and key != "TargetAddress"
+                and not (declared and self._received[key] == value)
+            ):
                 raise ProtocolError(f"it sent {key} twice")
-            self._heard[key] = value
+            self._received[key] = value
             if key == SEGMENT_KEY:
                 proposals += [] if value in NOT_VALUES else [(key, value)]
             elif key in self._made:

@@ -18,10 +18,10 @@ class Session:
     def __init__(self, connection: Connection, *, discovery: bool) -> None:
         self.connection = connection
         self._discovery = discovery
-        self._leaving: asyncio.Task[None] | None = None
+        self._logout: asyncio.Task[None] | None = None
         self._negotiating: asyncio.Task[None] | None = None
         self._one_text = asyncio.Lock()
-        connection.on_event = self._heed
+        connection.on_event = self._on_async_message
 
     async def send_targets(self) -> dict[str, list[str]]:
         """RFC 7143, appendix C."""
@@ -62,36 +62,38 @@ class Session:
         return negotiate_after_login(self.connection.parameters, proposals, discovery=self._discovery)
 
     async def log_out(self) -> None:
-        """A target that has gone needs no goodbye."""
-        await (self._leaving or self._leave(f"the connection to {self.connection.portal} was closed", 0))
+        """It is no error if the target has gone."""
+        await (
+            self._logout or self._start_logout(f"the connection to {self.connection.portal} was closed", 0)
+        )
 
-    def _leave(self, reason: str, patience: float) -> asyncio.Task[None]:
+    def _start_logout(self, reason: str, grace_seconds: float) -> asyncio.Task[None]:
         self.connection.refuse_more(reason)
-        self._leaving = _in_background(self._say_goodbye(patience))
-        return self._leaving
+        self._logout = _in_background(self._send_logout(grace_seconds))
+        return self._logout
 
-    async def _say_goodbye(self, patience: float) -> None:
+    async def _send_logout(self, grace_seconds: float) -> None:
         connection = self.connection
         try:
-            if patience:
+            if grace_seconds:
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(connection.idle.wait(), patience)
+                    await asyncio.wait_for(connection.idle.wait(), grace_seconds)
             async with connection.exchange(last=True) as exchange:
                 connection.send.logout_request(tag=exchange.tag)
                 await exchange.next()
         finally:
             await connection.abort()
 
-    def _heed(self, pdu: Pdu) -> None:
+    def _on_async_message(self, pdu: Pdu) -> None:
         """RFC 7143, 11.9.1."""
         portal, event = self.connection.portal, pdu.event
         if event == AsyncEvent.DROPPING_SESSION or (
             event == AsyncEvent.DROPPING_CONNECTION and pdu.event_cid == _CID
         ):
             self.connection.fail(f"the connection to {portal} was closed by the target")
-        elif event == AsyncEvent.LOG_OUT and not self._leaving:
+        elif event == AsyncEvent.LOG_OUT and not self._logout:
             # Unfinished commands get half of the time that the target allows.
-            self._leave(f"{portal} asked us to log out", pdu.seconds_allowed / 2)
+            self._start_logout(f"{portal} asked us to log out", pdu.seconds_allowed / 2)
         elif event == AsyncEvent.NEGOTIATE and (self._negotiating is None or self._negotiating.done()):
             self._negotiating = _in_background(self._text([]))
 

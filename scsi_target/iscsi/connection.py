@@ -6,7 +6,7 @@ from functools import partial
 from ..gate.action import Action, ActionKind
 from .channel import Channel, Wire
 from .framing import DataDigestError
-from .login import Login, TurnedAway
+from .login import InjectedRefusal, Login
 from .network_entity import NetworkEntity, SessionKey
 from .pdu import LoginRefused, Pdu, ProtocolError
 from .session import Session
@@ -56,7 +56,7 @@ class Connection:
             self._give_up(error)
 
     def _give_up(self, error: LoginRefused | ProtocolError) -> None:
-        if isinstance(error, TurnedAway):
+        if isinstance(error, InjectedRefusal):
             self.channel.close()
         elif isinstance(error, LoginRefused):
             self.fail(f"login refused: {error}")

@@ -71,7 +71,7 @@ class Framer:
             if head > unread:
                 self._needed = head
                 return None
-            if not self._sound(self._header_digest, start, start + head - 4):
+            if not self._digest_matches(self._header_digest, start, start + head - 4):
                 raise ProtocolError("a header digest is wrong")
         if length > self.max_segment:
             raise ProtocolError(f"a data segment of {length} bytes exceeds the limit of {self.max_segment}")
@@ -83,11 +83,11 @@ class Framer:
         self._start, self.unread, self._needed = start + size, unread - size, 0
         data = view[start + head : start + head + length] if length else _NO_DATA
         pdu = _new_tuple(Pdu, fields + (data,))  # noqa: RUF005 (Unpacking would build a list first.)
-        if digest and not self._sound(digest, start + head, start + size - 4):
+        if digest and not self._digest_matches(digest, start + head, start + size - 4):
             raise DataDigestError(pdu)
         return pdu
 
-    def _sound(self, digest: Checksum, start: int, end: int) -> bool:
+    def _digest_matches(self, digest: Checksum, start: int, end: int) -> bool:
         return digest(self._view[start:end]) == int.from_bytes(self._view[end : end + 4], "little")
 
     def frame(self, header: bytes, data: Buffer = b"") -> list[Buffer]:

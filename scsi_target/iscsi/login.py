@@ -54,7 +54,7 @@ class Admission(NamedTuple):
     continues: LiveSession | None  # The session whose connection this one replaces.
 
 
-class TurnedAway(LoginRefused):
+class InjectedRefusal(LoginRefused):
     """An instrument has answered the login, and has reported that itself."""
 
     def __init__(self, status: int, pairs: keys.Pairs) -> None:
@@ -62,7 +62,7 @@ class TurnedAway(LoginRefused):
         self.pairs = pairs
 
 
-def _mistake(reason: str) -> LoginRefused:
+def _initiator_error(reason: str) -> LoginRefused:
     return LoginRefused(LoginStatus.INITIATOR_ERROR, reason)
 
 
@@ -111,9 +111,9 @@ class Login:
             try:
                 yield
             except ProtocolError as error:
-                raise _mistake(str(error)) from None
+                raise _initiator_error(str(error)) from None
         except LoginRefused as refusal:
-            data = keys.encode(refusal.pairs) if isinstance(refusal, TurnedAway) else b""
+            data = keys.encode(refusal.pairs) if isinstance(refusal, InjectedRefusal) else b""
             login_response(self._channel, tag=tag, isid_and_tsih=self._ids, status=refusal.status, data=data)
             raise
 
@@ -123,7 +123,7 @@ class Login:
         if not pdu.flags & CONTINUE:
             pairs = self._text.take()
             if pairs and self._text.unsent:
-                raise _mistake("it sent keys before it had read all of ours")
+                raise _initiator_error("it sent keys before it had read all of ours")
             if not self._text.unsent:
                 self._text.unsent = keys.encode(self._answer(pairs, leaving=bool(pdu.flags & TRANSIT)))
         piece = b"" if pdu.flags & CONTINUE else self._text.next_piece(LOGIN_SEGMENT)
@@ -152,11 +152,11 @@ class Login:
                 LoginStatus.UNSUPPORTED_VERSION, f"it needs version {pdu.version_min} or later"
             )
         if self._count > MAX_LOGIN_PDUS:
-            raise _mistake(f"the login took more than {MAX_LOGIN_PDUS} PDUs")
+            raise _initiator_error(f"the login took more than {MAX_LOGIN_PDUS} PDUs")
         if stage != self._stage or stage not in _NEXT_STAGES or pdu.isid_and_tsih != self._ids:
-            raise _mistake("its stage, ISID or TSIH is not the one that is due")
+            raise _initiator_error("its stage, ISID or TSIH is not the one that is due")
         if pdu.flags & TRANSIT and (pdu.flags & CONTINUE or pdu.flags & 3 not in _NEXT_STAGES[stage]):
-            raise _mistake("it asked for a change of stage that does not exist")
+            raise _initiator_error("it asked for a change of stage that does not exist")
 
     def _answer(self, pairs: keys.Pairs, *, leaving: bool) -> keys.Pairs:
         text = self._new_keys(pairs)
@@ -206,16 +206,16 @@ class Login:
                 fresh[key] = value
                 self._seen[key] = value[: MAX_NAME + 32]
             elif self._seen[key] != value or not (key in INITIATOR_DECLARATIONS or key == SEGMENT_KEY):
-                raise _mistake(f"it sent {key} twice")
+                raise _initiator_error(f"it sent {key} twice")
         if len(self._seen) > MAX_KEYS:
-            raise _mistake(f"it sent more than {MAX_KEYS} keys")
+            raise _initiator_error(f"it sent more than {MAX_KEYS} keys")
         return fresh
 
     def _identify(self, text: dict[str, str]) -> Authenticator:
         if not text.get("InitiatorName"):
             raise LoginRefused(LoginStatus.MISSING_PARAMETER, "it gave no InitiatorName")
         if len(text["InitiatorName"].encode()) > MAX_NAME:
-            raise _mistake(f"its name is longer than {MAX_NAME} bytes")
+            raise _initiator_error(f"its name is longer than {MAX_NAME} bytes")
         self.initiator = text["InitiatorName"].lower()
         kind = text.get("SessionType", "Normal")
         if kind == "Discovery":
@@ -229,18 +229,18 @@ class Login:
             raise LoginRefused(
                 LoginStatus.TARGET_NOT_FOUND, f"there is no target {text['TargetName'][:MAX_NAME]}"
             )
-        self._screen(self.node)
+        self._apply_login_faults(self.node)
         return Authenticator(self.node.chap)
 
-    def _screen(self, node: TargetNode) -> None:
+    def _apply_login_faults(self, node: TargetNode) -> None:
         wire = self._channel.wire
         answer = node.target.screen_login(self.initiator, wire.portal_group)
         if answer is None:
             return
         if answer.port is None:
-            raise TurnedAway(answer.status, [])
+            raise InjectedRefusal(answer.status, [])
         address = self._entity.ports[answer.port - 1].redirect_address(wire.local)
-        raise TurnedAway(answer.status, [("TargetAddress", address)])  # With no tag (RFC 7143, 13.8).
+        raise InjectedRefusal(answer.status, [("TargetAddress", address)])  # With no tag (RFC 7143, 13.8).
 
     @property
     def _tsih(self) -> int:
@@ -268,7 +268,7 @@ class Login:
         parameters, continued = self._channel.parameters, self._continued_session()
         if parameters.first_burst > parameters.max_burst:  # RFC 7143 13.14 forbids it.
             if self._agreed_first_burst and (parameters.immediate_data or not parameters.initial_r2t):
-                raise _mistake("its MaxBurstLength is less than the FirstBurstLength that was agreed")
+                raise _initiator_error("its MaxBurstLength is less than the FirstBurstLength that was agreed")
             parameters.first_burst = parameters.max_burst
         if continued:
             parameters.inherit(continued.parameters)

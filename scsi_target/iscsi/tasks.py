@@ -120,8 +120,8 @@ class TaskSet:
                 fault = Sense.UNEXPECTED_UNSOLICITED_DATA
         request: Request[Fields] = Request(nexus, cdb, data)
         if self._tasks:
-            if twin := self._tasks.get(tag):
-                self.abort_all(twin.request.nexus.lun, notify=False)
+            if overlapped := self._tasks.get(tag):
+                self.abort_all(overlapped.request.nexus.lun, notify=False)
                 fault = Sense.OVERLAPPED_COMMANDS_ATTEMPTED
             elif code & IMMEDIATE and len(self._tasks) - channel.queued >= MAX_IMMEDIATE:
                 reject(channel, pdu, RejectReason.TOO_MANY_IMMEDIATE_COMMANDS)
