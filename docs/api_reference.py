@@ -10,7 +10,6 @@ from scsi_target.control.controls import Controls
 from scsi_target.exploration.timeline import Entry
 from scsi_target.initiator import values
 from scsi_target.initiator.commands import Commands
-from scsi_target.initiator.host_base import HostBase
 from scsi_target.linux.hosts import LinuxHost
 from scsi_target.linux.job import RunningCommand
 from scsi_target.network.address import CONTROL_PORT
@@ -85,7 +84,7 @@ def api_page(notice):
             Controls,
             text=f"`Lab` and `ControlClient` both have these. {sentence(parsed(Controls))}",
         ),
-        section("Host", HostBase, scsi_target.AsyncHost, Commands, text=hosts),
+        section("Host", scsi_target.AsyncHost, Commands, text=hosts),
         section("Result", scsi_target.Result),
         "## Decoded values\n\nA result's `value` is one of these named tuples, or a list of them.\n\n"
         + "\n".join(decoded),

@@ -1,16 +1,20 @@
 """A host for asyncio code."""
 
-from collections.abc import Coroutine
-from dataclasses import replace
+import copy
+import os
+import re
+from collections.abc import Coroutine, Mapping
+from dataclasses import dataclass, replace
 from typing import Self
 
 from ..errors import LoginError, TransportError
 from ..iscsi.pdu import TaskFunction, TaskResponse
 from ..network.address import Address
+from ..network.credentials import Chap
+from ..network.names import initiator_name
 from .commands import Call, Commands
 from .connection import Connection
 from .elements import ADDRESSES_PAGE
-from .host_base import HostBase, random_isid
 from .login import log_in
 from .reasons import why
 from .result import Result
@@ -21,14 +25,66 @@ _UNIT_ATTENTION = 6
 _MAX_ATTENTIONS = 16
 
 
-class AsyncHost(HostBase, Commands[Coroutine[object, None, Result]]):
+def _random_isid() -> str:
+    return f"80{os.urandom(5).hex()}"
+
+
+@dataclass
+class _Login:
+    """A host's latest session, if it has had one. Every view from `at` shares this."""
+
+    session: Session | None = None
+
+
+class AsyncHost(Commands[Coroutine[object, None, Result]]):
     """One iSCSI session. Use it with `async with`, or await `login`. Commands go to `lun`."""
+
+    def __init__(
+        self,
+        portal: str,
+        target: str | None = None,
+        *,
+        name: str = "host",
+        lun: int = 0,
+        isid: str | None = None,
+        chap: Chap | None = None,
+        offers: Mapping[str, str] | None = None,
+        clear_attentions: bool = True,
+        timeout: float = 60.0,
+    ) -> None:
+        """With no `target` it takes the one that discovery finds. `offers` overrides login keys."""
+        if isid is not None and not re.fullmatch(r"[0-9a-fA-F]{12}", isid):
+            raise LoginError(f"an ISID is 12 hex digits, not '{isid}'")
+        self.portal = portal
+        self.target = target
+        self.name = initiator_name(name)
+        self.lun = lun
+        self.isid = (isid or _random_isid()).lower()
+        self._chap = chap
+        self._offers = offers or {}
+        self._clear_attentions = clear_attentions
+        self._timeout = timeout
+        self._login = _Login()
+
+    def at(self, lun: int) -> Self:
+        """The same session, with commands going to another LUN."""
+        view = copy.copy(self)
+        view.lun = lun
+        return view
+
+    @property
+    def connected(self) -> bool:
+        session = self._login.session
+        return session is not None and not session.connection.closed.is_set()
+
+    def __repr__(self) -> str:
+        return f"<{self.name} on LUN {self.lun}>"
 
     @property
     def _connection(self) -> Connection:
-        if not self._shared:
+        if self._login.session is None:
             raise TransportError(f"{self.name} has not logged in")
-        return self._shared[0].connection
+        return self._login.session.connection
 
     async def _open(self, target: str | None, isid: str) -> Session:
         connection = await log_in(
@@ -45,7 +101,7 @@ class AsyncHost(HostBase, Commands[Coroutine[object, None, Result]]):
     async def discover(self) -> dict[str, list[str]]:
         """Each target that this host may see, with its addresses. It needs no login before it."""
         # With one ISID, a second discovery would end the first (RFC 7143, 7.4.2.1).
-        session = await self._open(None, random_isid())
+        session = await self._open(None, _random_isid())
         try:
             return await session.send_targets()
         finally:
@@ -59,9 +115,9 @@ class AsyncHost(HostBase, Commands[Coroutine[object, None, Result]]):
                 raise LoginError(f"name the target: {self.portal} offers {', '.join(found) or 'none'}")
             self.target = found[0]
         fresh = await self._open(self.target, self.isid)
-        if self._shared:
+        if self._login.session:
             await self._connection.abort()
-        self._shared[:] = [fresh]
+        self._login.session = fresh
         if self._clear_attentions:
             listed = await self.at(0).report_luns()
             for lun in listed.value if listed else [self.lun]:
@@ -75,15 +131,18 @@ class AsyncHost(HostBase, Commands[Coroutine[object, None, Result]]):
 
     async def _take_attentions(self, *, by_asking: bool) -> int:
         for taken in range(_MAX_ATTENTIONS):
-            result = await (self.request_sense() if by_asking else self.test_unit_ready())
-            sense = (result.value if result else None) if by_asking else result.sense
+            if by_asking:
+                result = await self.request_sense()
+                sense = result.value if result else None
+            else:
+                sense = (await self.test_unit_ready()).sense
             if sense is None or sense.key != _UNIT_ATTENTION:
                 return taken
         return _MAX_ATTENTIONS
 
     async def logout(self) -> None:
-        if self.connected:
-            await self._shared[0].log_out()
+        if self._login.session and self.connected:
+            await self._login.session.log_out()
 
     async def disconnect(self) -> None:
         """Close the connection with no logout, as a crashed host would."""
@@ -100,7 +159,8 @@ class AsyncHost(HostBase, Commands[Coroutine[object, None, Result]]):
         if call.addressed:  # What refuses this would refuse the command too, so it serves as the outcome.
             if not (asked := await self.mode_sense(ADDRESSES_PAGE)):
                 return asked
-            call = call.addressed(asked.data[4 + sum(asked.data[3:4]) + 2 :])
+            page_start = 4 + int.from_bytes(asked.data[3:4])  # After the header and the block descriptors.
+            call = call.addressed(asked.data[page_start + 2 :])
         result = await execute(self._connection, self.lun, call)
         return replace(result, why=why(self, call.cdb, result)) if result.status else result
 

@@ -1,18 +1,29 @@
 """Why a command was refused. SCSI has no room for that, but a lab in the same process can be asked."""
 
 from collections.abc import Callable
+from typing import Protocol
 
-from .host_base import HostBase
 from .result import Result
 from .sense_fields import sense_fields
 
 _ILLEGAL_REQUEST = 5
 
+
+class Sender(Protocol):
+    """The host whose command it was."""
+
+    portal: str
+    target: str | None
+    name: str
+    isid: str
+    lun: int
+
+
 # By portal. Each is given the host and its CDB.
-EXPLAINERS: dict[str, Callable[[HostBase, bytes], str]] = {}
+EXPLAINERS: dict[str, Callable[[Sender, bytes], str]] = {}
 
 
-def why(host: HostBase, cdb: bytes, result: Result) -> str:
+def why(host: Sender, cdb: bytes, result: Result) -> str:
     explain = EXPLAINERS.get(host.portal)
     return (explain(host, cdb) if explain else "") or _field_pointer(result)
 

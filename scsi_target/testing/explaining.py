@@ -1,10 +1,10 @@
 """What a lab can tell a test about a command that went wrong."""
 
-from ..initiator.host_base import HostBase
+from ..initiator.reasons import Sender
 from ..lab.assembly import Assembly
 
 
-def explain_refusal(lab: Assembly, port: int, host: HostBase, cdb: bytes) -> str:
+def explain_refusal(lab: Assembly, port: int, host: Sender, cdb: bytes) -> str:
     """The gate's own reason, or else the unit's latest hazard, which may be why the data is not there."""
     name = (host.target or "").lower()
     it = lab.targets[name].nexuses.get((host.name.lower(), host.isid, port)) if name in lab.targets else None

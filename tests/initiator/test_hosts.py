@@ -110,3 +110,18 @@ def test_failures_have_plain_messages(scsi_lab):
     scsi_lab.add_fault(opcode="rewind", delay=3600)
     with pytest.raises(TransportError, match="did not answer within 2 s"):
         impatient.rewind()
+
+
+def test_a_host_takes_the_arguments_of_an_async_host():
+    assert inspect.signature(Host.__init__) == inspect.signature(AsyncHost.__init__)
+
+
+def test_a_hosts_attributes_can_be_read_and_set_and_a_view_has_its_own_lun(scsi_lab):
+    with Host(scsi_lab.portal, name="a", lun=1) as host:
+        view = host.at(2)
+        host.lun = 4
+
+        assert (host.target, host.name) == (scsi_lab.target, "iqn.2026-12.test:a")
+        assert [each.inquiry().value.device_type for each in (host, view)] == [5, 1]
+        host.login()
+        assert view.connected and view.inquiry()

@@ -38,7 +38,7 @@ def test_digests(peer):
         admin(f"--mode target --op update --tid 1 --name {key} --value CRC32C")
 
     with Host(portal, TGT, lun=FIRST_TAPE, offers={"HeaderDigest": "CRC32C", "DataDigest": "CRC32C"}) as tape:
-        agreed = tape._shared[0].connection.parameters
+        agreed = tape._async._connection.parameters
         assert (agreed.header_digest, agreed.data_digest) == ("CRC32C", "CRC32C")
         assert [tape.write(b"odd size."), tape.rewind()] == [GOOD, GOOD]
         assert tape.read(9).data == b"odd size."
