@@ -7,12 +7,15 @@ from pathlib import Path
 import msgspec
 import yaml
 
+from ..errors import ConfigError, suggest
 from ..settings.reader import Document
 from .checks import check_config
 from .lab import LabConfig
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, object] | None
 Folder = str | os.PathLike[str] | None
+
+_HERE = Path()
 
 
 def packaged(name: str) -> Path:
@@ -22,9 +25,13 @@ def packaged(name: str) -> Path:
     return Path(import_module("scsi_target.configs").__path__[0]) / name
 
 
-def load_config(source: ConfigSource = None, data_dir: Folder = None) -> LabConfig:
+def shipped_labs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(packaged("").glob("*.yaml"))}
+
+
+def load_config(source: ConfigSource = None, data_dir: Folder = None, *, named_in: Path = _HERE) -> LabConfig:
     """As `read_config`, with the default data folder filled in."""
-    config = read_config(source, data_dir)
+    config = read_config(source, data_dir, named_in=named_in)
     config.data_dir = config.data_dir or _default_data_dir(source)
     return config
 
@@ -34,10 +41,22 @@ def _default_data_dir(source: ConfigSource) -> str:
     return str(folder / "scsi-data")
 
 
-def read_config(source: ConfigSource = None, data_dir: Folder = None) -> LabConfig:
-    """Read and check a file, a mapping of the same shape, or with None the default lab.
+def _open(path: Path, named_in: Path) -> Document:
+    """A bare name that is no file stands for a shipped lab. A folder of that name does not hide it."""
+    is_bare_name = path.parent == named_in and not path.suffix
+    if not is_bare_name or (os.path.lexists(path) and not path.is_dir()):
+        return Document.open(path)
+    labs = shipped_labs()
+    if path.name not in labs:
+        raise ConfigError(f"there is no file or shipped lab '{path.name}'; {suggest(path.name, labs)}")
+    return Document(labs[path.name].read_text(), f"the lab {path.name}", named_in.absolute())
+
+
+def read_config(source: ConfigSource = None, data_dir: Folder = None, *, named_in: Path = _HERE) -> LabConfig:
+    """Read and check a file, a shipped lab, a mapping of the same shape, or with None the default lab.
 
     `data_dir` is the folder to check it against, if the caller will use another than the file names.
+    `named_in` is the folder that the caller has put before the name, as a scenario does with its own.
     """
     if source is None:
         document = Document(packaged("lab.yaml").read_text(), "the default lab", Path.cwd())
@@ -45,7 +64,7 @@ def read_config(source: ConfigSource = None, data_dir: Folder = None) -> LabConf
         text = yaml.safe_dump(msgspec.to_builtins(dict(source), enc_hook=os.fspath), sort_keys=False)
         document = Document(text, "<mapping>", Path.cwd())
     else:
-        document = Document.open(Path(source))
+        document = _open(Path(source), named_in)
     config: LabConfig = document.read(LabConfig)
     with document.located():
         check_config(config, Path(data_dir or config.data_dir or _default_data_dir(source)).absolute())

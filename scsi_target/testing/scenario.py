@@ -1,6 +1,7 @@
 """The shape of a scenario file, and the checks that it passes before any step runs."""
 
 import inspect
+import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -180,7 +181,7 @@ class Scenario:
                     self.lab = file.lab
                     check_config(self.lab)
                 else:
-                    self.lab = load_config(file.lab)
+                    self.lab = load_config(file.lab, named_in=Path(os.path.abspath(path)).parent)
             self.lab.initiators |= {
                 initiator_name(spec.initiator or name): InitiatorConfig(scsi_id=spec.scsi_id)
                 for name, spec in self.hosts.items()
