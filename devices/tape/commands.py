@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from scsi_target.commands import diagnostics, mode, spc
 from scsi_target.gate.model import Model
 
-from . import attributes, capabilities, loading, logs, motion, transfer
+from . import attributes, capabilities, loading, logs, motion, reading, writing
 from .drive import TapeDrive
 from .model import TapePersonality
 
@@ -26,14 +26,14 @@ BASIC = (
     motion.rewind,
     motion.space,
     spc.prevent_allow,
-    transfer.erase,
-    transfer.read,
-    transfer.write,
-    transfer.write_filemarks,
+    writing.erase,
+    reading.read,
+    writing.write,
+    writing.write_filemarks,
 )
 DEVICE_IDENTIFIER = (spc.report_device_identifier, spc.set_device_identifier)
 BLOCK_ADDRESSES = (motion.request_block_address, motion.seek_block)
-VERIFY = (transfer.verify,)
+VERIFY = (reading.verify,)
 ATTRIBUTES = (attributes.read_attribute, attributes.write_attribute)
 
 
