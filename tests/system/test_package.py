@@ -75,6 +75,7 @@ def test_serve_demo_and_the_fixture_work_once_installed(source, tmp_path, form):
 
     assert "PASSED" in run(tools / "scsi-target", "demo", cwd=tmp_path)
     assert "1 passed" in run(tools / "pytest", "test_theirs.py", cwd=tmp_path)
+    assert "model: disk" in run(tools / "scsi-target", "check", "cluster", cwd=tmp_path)
     serve = [tools / "scsi-target", "serve", "--listen", "127.0.0.1:0", "--control", "127.0.0.1:0"]
     with subprocess.Popen(serve, cwd=tmp_path, env=CLEAN, stdout=subprocess.PIPE, text=True) as server:
         try:
