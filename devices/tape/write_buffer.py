@@ -8,7 +8,8 @@ import random
 from collections import deque
 from typing import Any, Protocol
 
-from scsi_target.gate.command import CommandTable, Handler, Reply, Request
+from scsi_target.gate.command import AnyCommand, CommandTable, Handler, Reply, Request
+from scsi_target.gate.effects import Effect
 from scsi_target.gate.unit import LogicalUnit
 from scsi_target.gate.volatile import Extent, VolatileBuffer, report_loss, with_handlers_in
 from scsi_target.scsi.layout import Fields
@@ -18,8 +19,6 @@ from .model import TapePersonality
 from .settings import Settings
 
 _WRITE, _WRITE_FILEMARKS = 0x0A, 0x10
-# REWIND, READ, SEEK BLOCK, SPACE, VERIFY, MODE SELECT, ERASE, LOAD UNLOAD, SEND DIAGNOSTIC and LOCATE.
-_FLUSHING = frozenset(bytes.fromhex("01 08 0C 11 13 15 55 19 1B 1D 2B"))
 _ONE_HOST_AT_A_TIME = 2  # A buffered mode.
 _MOST_OBJECTS = 2**17
 
@@ -32,6 +31,10 @@ class _Drive(Protocol):
     def end_tape_at(self, number: int) -> bool: ...
 
     def note_medium_error(self, sense: Sense) -> None: ...
+
+
+def _flushes(command: AnyCommand) -> bool:
+    return isinstance(command.effect, Effect) and command.effect.flushes
 
 
 class WriteBuffer(VolatileBuffer):
@@ -54,17 +57,17 @@ class WriteBuffer(VolatileBuffer):
 
     def guarding(self, table: CommandTable) -> CommandTable:
         """The same commands, made to flush this buffer and to report its errors."""
-        return with_handlers_in(self._run, table, lambda each: each.needs_medium or each.opcode in _FLUSHING)
+        return with_handlers_in(self._run, table, lambda each: each.needs_medium or _flushes(each))
 
     def _run(self, handler: Handler[Any, Fields], drive: _Drive, request: Request[Fields]) -> Reply:
         """An error goes to its own host, or to any that uses the tape (IBM's LTO reference, 4.19.3)."""
-        opcode, who = request.raw[0], request.nexus.initiator.name
-        writes = opcode in (_WRITE, _WRITE_FILEMARKS)
-        if self._pending and (writes or opcode in _FLUSHING or self._loser == who):
+        who = request.nexus.initiator.name
+        writes, flushes = request.raw[0] in (_WRITE, _WRITE_FILEMARKS), _flushes(request.command)
+        if self._pending and (writes or flushes or self._loser == who):
             error, self._pending = self._pending, None
             raise error
         takes_over = writes and self._extents and self._extents[-1].initiator != who
-        if opcode in _FLUSHING or (takes_over and drive.settings.buffered_mode == _ONE_HOST_AT_A_TIME):
+        if flushes or (takes_over and drive.settings.buffered_mode == _ONE_HOST_AT_A_TIME):
             self.flush()
         return handler(drive, request)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from scsi_target.gate.command import Reply, Request, command
-from scsi_target.gate.effects import ASKS, FLUSHES
+from scsi_target.gate.effects import ASKS
 from scsi_target.gate.volatile import Extent
 from scsi_target.media.tape.format import MOST_FRAMING, stored_size
 from scsi_target.reporting.events import LossRecord
@@ -187,7 +187,7 @@ def _check_marks(drive: TapeDrive, request: Request[WriteFilemarks]) -> None:
     "WRITE FILEMARKS",
     Layout(6, WriteFilemarks),
     access=Access.WRITE,
-    effect=lambda drive, request: effects.WRITES_MARKS if request.cdb.length else FLUSHES,
+    effect=lambda drive, request: effects.WRITES_MARKS if request.cdb.length else effects.WRITES_NO_MARKS,
     needs_medium=True,
     validate=_check_marks,
 )

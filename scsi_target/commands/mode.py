@@ -5,11 +5,13 @@ from typing import Protocol, runtime_checkable
 
 from ..gate.command import Command, Reply, Request
 from ..gate.device import Device, ModeHeader
-from ..gate.effects import ASKS, CHANGES_CONDITION
+from ..gate.effects import ASKS, Aspect, Effect
 from ..gate.mode_parameters import CHANGEABLE, SAVED, ModeParameters
 from ..reservations.terms import Access
 from ..scsi.layout import Fields, Layout, bits, flag, prefixed, uint, unplaced
 from ..scsi.sense import CheckCondition, Sense
+
+_SELECTS = Effect(changes=Aspect.CONDITION, flushes=True)
 
 _ALL_PAGES = 0x3F
 _LONG_DESCRIPTOR = 16
@@ -149,7 +151,7 @@ MODE_6 = (
         Layout(6, ModeSelect, length=uint(4)),
         _mode_select,
         Access.WRITE,
-        effect=CHANGES_CONDITION,
+        effect=_SELECTS,
     ),
 )
 MODE_10 = (
@@ -167,6 +169,6 @@ MODE_10 = (
         Layout(10, ModeSelect, length=uint(7, 2)),
         _mode_select,
         Access.WRITE,
-        effect=CHANGES_CONDITION,
+        effect=_SELECTS,
     ),
 )

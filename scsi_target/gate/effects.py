@@ -44,6 +44,12 @@ class Effect:
     drives: Sequence[int] = ()
     # Its answer never changes, so `explore` does not hold it.
     constant: bool = False
+    # A tape's volatile buffer is written out before it runs. That counts as reading the buffer.
+    flushes: bool = False
+
+    def __post_init__(self) -> None:
+        if self.flushes:
+            object.__setattr__(self, "reads", self.reads | Aspect.BUFFER)
 
     @cached_property
     def writes_data(self) -> bool:
@@ -59,6 +65,6 @@ Comparable = list[tuple[Aspect, object]]
 
 # For a command whose answer follows from what the gate reads anyway: see footprint.py.
 ASKS = Effect()
-FLUSHES = Effect(reads=Aspect.BUFFER)
+FLUSHES = Effect(flushes=True)
 CONSTANT = Effect(constant=True)
 CHANGES_CONDITION = Effect(changes=Aspect.CONDITION)
