@@ -23,16 +23,22 @@ class Blocks(Fields):
     length = unplaced()
 
 
+def count_for_zero(request: Request[Blocks]) -> int:
+    """How many blocks a length of 0 means: 256 in a CDB of six bytes, and none in any other."""
+    return 256 if request.command.layout.size == 6 else 0
+
+
 def _addressed(request: Request[Blocks]) -> list[range]:
-    """In a CDB of six bytes, a length of 0 means 256 blocks."""
-    lba, count = request.cdb.lba, request.cdb.length
-    if not count and request.command.layout.size == 6:
-        count = 256
+    lba, count = request.cdb.lba, request.cdb.length or count_for_zero(request)
     return [range(lba, lba + count)]
 
 
+def has_fua(request: Request[Fields]) -> bool:
+    return "fua" in request.command.layout.fields and bool(request.cdb["fua"])
+
+
 def reads_blocks(disk: Disk, request: Request[Blocks]) -> Effect:
-    reads = Aspect.DATA | Aspect.BUFFER if vars(request.cdb).get("fua") else Aspect.DATA
+    reads = Aspect.DATA | Aspect.BUFFER if has_fua(request) else Aspect.DATA
     return Effect(reads=reads, blocks=_addressed(request), transfers=True)
 
 

@@ -8,7 +8,7 @@ from scsi_target.reservations.terms import Access
 from scsi_target.scsi.layout import Buffer, QuickLayout, bits, flag, uint, unplaced
 from scsi_target.scsi.sense import CheckCondition, Sense
 
-from .blocks import Blocks, in_sizes, reads_blocks, verifies_blocks, writes_blocks
+from .blocks import Blocks, count_for_zero, in_sizes, reads_blocks, verifies_blocks, writes_blocks
 from .drive import Disk
 from .pages import MAX_BYTES
 
@@ -37,7 +37,7 @@ class Verify(Transfer):
 def _count(disk: Disk, request: Request[Transfer]) -> int:
     """The blocks that a command is for, once they are known to be there."""
     cdb = request.cdb
-    count = cdb.length or 256 * isinstance(cdb, Short)
+    count = cdb.length or count_for_zero(request)
     if cdb.protect:  # The disk has no protection information.
         raise request.invalid(Transfer.protect, "it must be 0")
     disk.check_range(cdb.lba, count)
