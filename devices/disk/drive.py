@@ -231,6 +231,10 @@ class Disk(Device):
         if bad is not None:
             raise CheckCondition(Sense.WRITE_ERROR, information=bad)
 
+    def write_through(self, request: Request[Fields], lba: int, data: Buffer) -> None:
+        """Write past a volatile cache, if there is one."""
+        self.write(request, lba, data)
+
     def write_error(self, error: OSError, lba: int | None = None) -> CheckCondition:
         self._report("write", error)
         if error.errno in _FULL:

@@ -122,7 +122,7 @@ def _write_and_verify(disk: Disk, request: Request[Verify]) -> Reply:
         raise request.invalid(Verify.byte_check, "it must be 0 or 1")
     disk.check_writable()
     data = _taken(disk, request, _count(disk, request))
-    disk.write(request, request.cdb.lba, data)
+    disk.write_through(request, request.cdb.lba, data)
     _compare(_read_back(disk, request, len(data) // disk.block_size), data)
     return disk.sync()
 

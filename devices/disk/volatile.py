@@ -11,21 +11,15 @@ from scsi_target.gate.volatile import Extent, with_handlers_in
 from scsi_target.scsi.layout import Buffer, Fields
 from scsi_target.scsi.sense import CheckCondition, DeferredError, Sense
 
+from .blocks import has_fua
 from .config import DiskConfig
 from .drive import Disk
 from .write_cache import CachedWrite, WriteCache
-
-_WRITE_AND_VERIFY = frozenset({0x2E, 0xAE, 0x8E})
 
 
 def make_disk(unit: LogicalUnit) -> Disk:
     assert isinstance(unit.config, DiskConfig)
     return VolatileDisk(unit) if unit.config.volatile_cache else Disk(unit)
-
-
-def _is_forced(request: Request[Fields]) -> bool:
-    has_fua = "fua" in request.command.layout.fields and bool(request.cdb["fua"])
-    return has_fua or request.raw[0] in _WRITE_AND_VERIFY
 
 
 def _deferred_error(write: CachedWrite) -> DeferredError:
@@ -62,10 +56,10 @@ class VolatileDisk(Disk):
         return None
 
     def write(self, request: Request[Fields], lba: int, data: Buffer) -> None:
-        blocks = range(lba, lba + len(data) // self.block_size)
-        if _is_forced(request) or not self.caches_writes:
-            self._write_through(request, blocks, data)
+        if has_fua(request) or not self.caches_writes:
+            self.write_through(request, lba, data)
             return
+        blocks = range(lba, lba + len(data) // self.block_size)
         self._remember(self._cache.make_room(len(data)))
         self._tell(request)
         try:
@@ -81,14 +75,14 @@ class VolatileDisk(Disk):
         extent = Extent(request.nexus.initiator.name, blocks.start, len(blocks), self.block_size)
         self._cache.take(CachedWrite(serial, extent, before), bad_blocks)
 
-    def _write_through(self, request: Request[Fields], blocks: range, data: Buffer) -> None:
+    def write_through(self, request: Request[Fields], lba: int, data: Buffer) -> None:
         """Older data for the same blocks must not come back. The rest of the cache stays as it is."""
         try:
-            super().write(request, blocks.start, data)
+            super().write(request, lba, data)
         except CheckCondition as error:
-            self._cache.remove(range(blocks.start, error.information or 0))
+            self._cache.remove(range(lba, error.information or 0))
             raise
-        self._cache.remove(blocks)
+        self._cache.remove(range(lba, lba + len(data) // self.block_size))
 
     async def deallocate(self, extents: Sequence[range]) -> None:
         await super().deallocate(extents)
