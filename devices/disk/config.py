@@ -19,7 +19,7 @@ class DiskConfig(RawImageConfig, kw_only=True):
     block_size: int | str = 512
     physical_block_size: int | str | None = None
     volatile_cache: bool = False
-    t10_name: bool | None = None  # By default only a disk that release 1.0.0 made has one.
+    t10_name: bool | None = None  # By default the version of the disk's `disk.json` decides.
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,34 +8,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import msgspec
-
 from scsi_target.control.records import DeviceRecord
 from scsi_target.errors import ControlError, MediaError
 from scsi_target.gate.command import Request, Waiting
 from scsi_target.gate.device import Device, ModeHeader
 from scsi_target.gate.unit import LogicalUnit
-from scsi_target.media.disk_image import OWN_DISK, DiskImage
+from scsi_target.media.disk_image import DiskImage
 from scsi_target.media.raw_images import RawImageNote, foreign_format, image_size
 from scsi_target.scsi.layout import Buffer, Fields
 from scsi_target.scsi.sense import CheckCondition, Sense
-from scsi_target.storage.files import is_link, replacing
-from scsi_target.storage.state_file import StateFile
+from scsi_target.storage.files import is_link
 
 from . import pages
 from .config import DEFAULT_SIZE, MAX_SIZE, DiskConfig
+from .own_image import OwnImage
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _FORCED_ACCESS = 0x10  # DPOFUA, in the mode header.
 _WCE, _D_SENSE, _SWP = 0x04, 0x04, 0x08
-# The versions of `disk.json` have the same keys. They tell which names page 83h gives by default.
-_WITH_T10_NAME, _MADE_VERSION = 1, 2
-
-
-class _Made(msgspec.Struct):
-    """It says that the image beside it was made, so that its loss is noticed."""
-
-    size: int
 
 
 class Disk(Device):
@@ -60,18 +50,11 @@ class Disk(Device):
         )
         self.unit.identity = replace(self.unit.identity, vpd=vpd)
 
-    def _made_file(self, version: int = _MADE_VERSION) -> StateFile[_Made]:
-        return StateFile.named(self.unit.folder, "disk", _Made, version)
-
-    def _made_with_t10_name(self) -> bool:
-        made = self._made_file()
-        made.load()
-        return made.loaded_version == _WITH_T10_NAME
-
     def check_start(self) -> None:
-        path = Path(self.config.image or self.unit.folder / OWN_DISK)
+        own = OwnImage(self.unit)
+        path = Path(self.config.image or own.path)
         if not self.config.image:
-            self._made_file().load()
+            own.check_record()
         if (self.config.image or os.path.lexists(path)) and image_size(path) < self.block_size:
             raise MediaError(f"{path} is smaller than one block; delete it to get a blank disk")
 
@@ -80,9 +63,7 @@ class Disk(Device):
         if self.config.image:
             path = self.unit.data_folder.image(self.config.image, read_only=self.read_only)
         else:
-            path = self._own_image()
-            if self.config.t10_name is None:
-                self._set_vpd(t10_name=self._made_with_t10_name())
+            path = self._prepare_own_image()
         self.config.check_format(self.unit.data_folder.path)
         if not self.read_only and not os.access(path, os.W_OK):
             self._protect(path, "this user cannot write to it")
@@ -95,21 +76,19 @@ class Disk(Device):
             self._note.begin(self.image.size)
         self.not_ready = None
 
-    def _own_image(self) -> Path:
-        path, made = self.unit.folder / OWN_DISK, self._made_file()
-        size = int(self.config.size or DEFAULT_SIZE)
+    def _prepare_own_image(self) -> Path:
+        own, size = OwnImage(self.unit), int(self.config.size or DEFAULT_SIZE)
+        path = own.path
         if not os.path.lexists(path):
-            if made.load():
-                self.unit.warn(f"it is now a blank disk: {path} was deleted")
-            with replacing(path) as file:
-                file.truncate(size)
-            self._made_file(made.loaded_version or _MADE_VERSION).save(_Made(size))  # It keeps its names.
+            own.create(size)
         elif is_link(path):
             self._protect(path, "it is a link, so writing would change another file too; name it as `image`")
         elif self.config.size and path.stat().st_size != size:
             self.unit.warn(
                 f"{path} keeps its {path.stat().st_size} bytes; to get `size`, resize or delete it"
             )
+        if self.config.t10_name is None:
+            self._set_vpd(t10_name=own.has_t10_name())
         return path
 
     def _protect(self, path: Path, reason: str) -> None:
