@@ -24,7 +24,7 @@ from .config import DEFAULT_SIZE, MAX_SIZE, DiskConfig
 from .own_image import OwnImage
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_FORCED_ACCESS = 0x10  # DPOFUA, in the mode header.
+_WP, _DPOFUA = 0x80, 0x10  # In the mode header.
 _WCE, _D_SENSE, _SWP = 0x04, 0x04, 0x08
 
 
@@ -227,8 +227,7 @@ class Disk(Device):
             message += "; the disk fails all reads and writes until the target is restarted"
         self.unit.warn(message)
 
-    async def slowly(self, change: Callable[[], None]) -> None:
-        """Change the image on another thread."""
+    async def _change_in_thread(self, change: Callable[[], None]) -> None:
         try:
             await asyncio.to_thread(change)
         except OSError as error:
@@ -239,21 +238,21 @@ class Disk(Device):
             for blocks in extents:
                 self.image.deallocate(blocks.start * self.block_size, len(blocks) * self.block_size)
 
-        await self.slowly(punch)
+        await self._change_in_thread(punch)
 
     def flush(self, request: Request[Fields], blocks: range | None = None) -> None:
         """Write these blocks, or all, out of a volatile cache if there is one. A `sync` must follow."""
 
     async def sync(self) -> None:
-        await self.slowly(self.image.sync)
+        await self._change_in_thread(self.image.sync)
 
-    def settle(self, *, forced: int = 0) -> Waiting | None:
+    def sync_if_due(self, *, forced: int = 0) -> Waiting | None:
         """What a change must wait for before it is answered."""
         return self.sync() if forced or not self.caches_writes else None
 
     def mode_header(self) -> ModeHeader:
         descriptor = min(self.blocks, 0xFFFF_FFFF).to_bytes(4) + self.block_size.to_bytes(4)
-        return ModeHeader(0, self.write_protected << 7 | _FORCED_ACCESS, descriptor)
+        return ModeHeader(0, _DPOFUA | _WP if self.write_protected else _DPOFUA, descriptor)
 
     def long_block_descriptor(self) -> bytes:
         return self.blocks.to_bytes(8) + self.block_size.to_bytes(8)
@@ -267,7 +266,8 @@ class Disk(Device):
         state = ""
         if self.not_ready:
             state = ", failed" if self.not_ready is Sense.MEDIUM_FORMAT_CORRUPTED else ", stopped"
-        state += ", read-only" * self.write_protected
+        if self.write_protected:
+            state += ", read-only"
         mebibytes = self.blocks * self.block_size / 2**20
         return {
             "summary": f"{mebibytes:,.6g} MiB in blocks of {self.block_size}{state}",

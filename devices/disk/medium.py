@@ -43,9 +43,8 @@ def _read_defect_data(disk: Disk, request: Request[ReadDefectData]) -> bytes:
     """Whichever lists are asked for, in whichever format, are empty."""
     if request.cdb.lists_and_format & 0b111 == 0b111:
         raise request.invalid(ReadDefectData.lists_and_format, "its last three bits are a reserved format")
-    return bytes([0, request.cdb.lists_and_format]).ljust(
-        4 if request.command.layout.size == 10 else 8, b"\0"
-    )
+    header_size = 4 if request.command.layout.size == 10 else 8
+    return bytes([0, request.cdb.lists_and_format]).ljust(header_size, b"\0")
 
 
 class StartStopUnit(Fields):

@@ -22,11 +22,12 @@ def _flushing(mode_select: AnyCommand) -> AnyCommand:
     """Setting SWP writes out what is cached (SPC-4, 7.5.8). So does clearing WCE, after which none would."""
 
     def select(disk: Disk, request: Request[Fields]) -> Reply:
-        before = disk.write_protected, disk.caches_writes
+        was_protected, was_caching = disk.write_protected, disk.caches_writes
         mode_select.handler(disk, request)  # It waits only to save pages, and a disk saves none.
         disk.follow_mode_pages()
-        protected, uncached = disk.write_protected and not before[0], before[1] and not disk.caches_writes
-        if not protected and not uncached:
+        swp_set = disk.write_protected and not was_protected
+        wce_cleared = was_caching and not disk.caches_writes
+        if not swp_set and not wce_cleared:
             return None
         disk.flush(request)
         return disk.sync()

@@ -50,7 +50,7 @@ async def _write_same(disk: Disk, request: Request[WriteSame]) -> None:
                 return
             disk.write(request, lba, block * min(_STEP // size, end - lba))
             await asyncio.sleep(0)
-    if pending := disk.settle():
+    if pending := disk.sync_if_due():
         await pending
 
 
@@ -95,7 +95,7 @@ async def unmap(disk: Disk, request: Request[Unmap]) -> None:
     if beyond := [lba for lba, count in extents if lba + count > disk.blocks]:
         raise disk.out_of_range(min(beyond))
     await disk.deallocate([range(lba, lba + count) for lba, count in extents])
-    if pending := disk.settle():
+    if pending := disk.sync_if_due():
         await pending
 
 

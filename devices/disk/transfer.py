@@ -70,11 +70,12 @@ async def _after_sync(disk: Disk, data: bytes) -> bytes:
 def _write(disk: Disk, request: Request[Transfer]) -> Reply:
     disk.check_writable()
     disk.write(request, request.cdb.lba, _taken(disk, request, _count(disk, request)))
-    return disk.settle(forced=request.cdb.fua)
+    return disk.sync_if_due(forced=request.cdb.fua)
 
 
 def _compare(stored: bytes, sent: Buffer) -> None:
     if stored != sent:
+        # As one number, the highest bit that differs lies in the first byte that does.
         differences = int.from_bytes(stored) ^ int.from_bytes(sent)
         first = len(stored) - 1 - (differences.bit_length() - 1) // 8
         raise CheckCondition(Sense.MISCOMPARE_DURING_VERIFY, information=first)
@@ -132,7 +133,7 @@ def _or_write(disk: Disk, request: Request[Transfer]) -> Reply:
     data = _taken(disk, request, _count(disk, request))
     stored = _read_back(disk, request, len(data) // disk.block_size)
     disk.write(request, request.cdb.lba, (int.from_bytes(stored) | int.from_bytes(data)).to_bytes(len(data)))
-    return disk.settle(forced=request.cdb.fua)
+    return disk.sync_if_due(forced=request.cdb.fua)
 
 
 @command(
@@ -157,7 +158,7 @@ def compare_and_write(disk: Disk, request: Request[Transfer]) -> Reply:
         data = request.take(2 * size)
         _compare(_read_back(disk, request, count), data[:size])
         disk.write(request, request.cdb.lba, data[size:])
-        return disk.settle(forced=request.cdb.fua)
+        return disk.sync_if_due(forced=request.cdb.fua)
 
     return _from_medium(disk, request, exchange) if request.cdb.fua else exchange()
 

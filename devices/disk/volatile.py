@@ -32,21 +32,21 @@ class VolatileDisk(Disk):
     def __init__(self, unit: LogicalUnit) -> None:
         super().__init__(unit)
         self.volatile_buffer = self._cache = WriteCache(self, self.config.blocks_per_physical_block)
-        self._untold: dict[str, CachedWrite] = {}  # By host: its first write that failed in the cache.
+        self._unreported: dict[str, CachedWrite] = {}  # By host: its first write that failed in the cache.
         self._serials, self._numbers = WeakKeyDictionary[Request[Fields], int](), count()
         unit.commands = with_handlers_in(self._run, unit.commands, lambda command: command.needs_medium)
 
     def _run(self, handler: Handler[Any, Fields], disk: Disk, request: Request[Fields]) -> Reply:
-        self._tell(request)
+        self._raise_deferred_error(request)
         return handler(disk, request)
 
-    def _tell(self, request: Request[Fields]) -> None:
-        if write := self._untold.pop(request.nexus.initiator.name, None):
+    def _raise_deferred_error(self, request: Request[Fields]) -> None:
+        if write := self._unreported.pop(request.nexus.initiator.name, None):
             raise _deferred_error(write)
 
-    def _remember(self, failed: list[CachedWrite]) -> None:
+    def _defer(self, failed: list[CachedWrite]) -> None:
         for write in failed:
-            self._untold.setdefault(write.extent.initiator, write)
+            self._unreported.setdefault(write.extent.initiator, write)
 
     def first_bad_block(self, request: Request[Fields], blocks: range) -> int | None:
         """What is in the cache is read from there."""
@@ -60,8 +60,8 @@ class VolatileDisk(Disk):
             self.write_through(request, lba, data)
             return
         blocks = range(lba, lba + len(data) // self.block_size)
-        self._remember(self._cache.make_room(len(data)))
-        self._tell(request)
+        self._defer(self._cache.make_room(len(data)))
+        self._raise_deferred_error(request)
         try:
             before = bytearray(self.image.read(lba * self.block_size, len(data)))
             self.image.write(lba * self.block_size, data)
@@ -92,8 +92,8 @@ class VolatileDisk(Disk):
     def flush(self, request: Request[Fields], blocks: range | None = None) -> None:
         """Whoever asked must learn that it failed, and so must each host whose block that was."""
         if failed := self._cache.flush(range(self.blocks) if blocks is None else blocks):
-            self._remember(failed)
-            self._tell(request)
+            self._defer(failed)
+            self._raise_deferred_error(request)
             raise _deferred_error(failed[0])
 
     def put_back(self, lba: int, data: Buffer) -> bool:
@@ -113,9 +113,9 @@ class VolatileDisk(Disk):
     def reset(self, *, power: bool) -> None:
         """After a power cut there is nothing left to write out."""
         super().reset(power=power)
-        self._remember(self._cache.flush(range(self.blocks)))
+        self._defer(self._cache.flush(range(self.blocks)))
         if power:
-            self._untold.clear()
+            self._unreported.clear()
 
     async def close(self) -> None:
         self._cache.flush(range(self.blocks))

@@ -7,14 +7,13 @@ losing them puts that back. So reads need not know it, and a target that is kill
 import random
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 from typing import NamedTuple, Protocol
 
 from scsi_target.gate.unit import LogicalUnit
 from scsi_target.gate.volatile import Extent, VolatileBuffer, report_loss
 from scsi_target.scsi.layout import Buffer
 
-MOST_BYTES, MOST_WRITES = 64 * 2**20, 4096
+MAX_BYTES, MAX_WRITES = 64 * 2**20, 4096
 
 
 class _Disk(Protocol):
@@ -42,7 +41,7 @@ class CachedWrite(NamedTuple):
 
 class WriteCache(VolatileBuffer):
     def __init__(self, disk: _Disk, blocks_per_physical_block: int) -> None:
-        self._disk, self._atom = disk, blocks_per_physical_block
+        self._disk, self._blocks_per_physical_block = disk, blocks_per_physical_block
         self._writes: deque[CachedWrite] = deque()  # The oldest first.
         self._size = 0
 
@@ -80,7 +79,7 @@ class WriteCache(VolatileBuffer):
     def make_room(self, size: int) -> list[CachedWrite]:
         """Write out the oldest until so many bytes more fit. Gives those that failed."""
         leaving = []
-        while self._writes and (self._size + size > MOST_BYTES or len(self._writes) >= MOST_WRITES):
+        while self._writes and (self._size + size > MAX_BYTES or len(self._writes) >= MAX_WRITES):
             leaving.append(self._writes.popleft())
             self._size -= leaving[-1].extent.size
         return self._write_out(leaving)
@@ -119,18 +118,19 @@ class WriteCache(VolatileBuffer):
             report_loss(self._disk.unit, "a write error", [each.extent for each in failed])
         return failed
 
-    def _doomed(self, seed: int | None) -> Iterator[tuple[CachedWrite, int, bytearray]]:
+    def _undone_by_cut(self, seed: int | None) -> Iterator[tuple[CachedWrite, int, bytearray]]:
         """Each write of a block that a cut undoes, the newest first, with what the block held before.
 
         A block ends up with any one of the contents that it has had since it was last written out.
         """
         chance = random.Random(seed)
-        share, tears = 0.0 if seed is None else chance.random(), chance.random() < 0.5
+        share = 0.0 if seed is None else chance.random()  # Of the writes that survive.
+        tears = chance.random() < 0.5  # Whether each physical block of a write has its own fate.
         settled: set[int] = set()
         for write in reversed(self._writes):
             survives = chance.random() < share
             for lba, before in _blocks(write):
-                if tears and not lba % self._atom:
+                if tears and not lba % self._blocks_per_physical_block:
                     survives = chance.random() < share
                 if survives and not write.bad:
                     settled.add(lba)
@@ -138,20 +138,30 @@ class WriteCache(VolatileBuffer):
                     yield write, lba, before
 
     def would_lose(self, seed: int | None) -> frozenset[tuple[int, int]]:
-        return frozenset((write.command, lba) for write, lba, _ in self._doomed(seed))
+        return frozenset((write.command, lba) for write, lba, _ in self._undone_by_cut(seed))
 
     def lose(self, seed: int | None) -> list[Extent]:
         old_data: dict[int, bytearray] = {}
         lost: set[Extent] = set()
-        for write, lba, before in self._doomed(seed):
+        for write, lba, before in self._undone_by_cut(seed):
             old_data[lba] = before
             lost.add(write.extent._replace(first=lba, blocks=1))
         self._writes, self._size = deque(), 0
-        for _, run in groupby(enumerate(sorted(old_data)), lambda pair: pair[1] - pair[0]):
-            lbas = [lba for _, lba in run]
+        for lbas in _runs(sorted(old_data)):
             if not self._disk.put_back(lbas[0], b"".join(old_data[lba] for lba in lbas)):
                 return []
         return sorted(lost)
+
+
+def _runs(numbers: list[int]) -> list[list[int]]:
+    """Rising numbers, split wherever one is missing."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    return runs
 
 
 def _blocks(write: CachedWrite) -> Iterator[tuple[int, bytearray]]:
