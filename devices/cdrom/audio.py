@@ -52,9 +52,8 @@ def _audio_around(drive: CdromDrive, lba: int) -> range:
     if any(track.first <= lba < track.end for track in data):
         raise wrong_mode(drive, lba)
     start = max((track.end for track in data if track.end <= lba), default=0)
-    return range(
-        start, min((track.first for track in data if track.first > lba), default=drive.disc.lead_out)
-    )
+    stop = min((track.first for track in data if track.first > lba), default=drive.disc.lead_out)
+    return range(start, stop)
 
 
 def _play(drive: CdromDrive, lba: int, count: int) -> None:
@@ -81,11 +80,8 @@ def _play_blocks(drive: CdromDrive, request: Request[PlayBlocks]) -> None:
 
 def _play_relative(drive: CdromDrive, request: Request[PlayRelative]) -> None:
     cdb, per_sector = request.cdb, drive.blocks_per_sector
-    _play(
-        drive,
-        _track(drive, request, PlayRelative.track).start + cdb.offset // per_sector,
-        -(-cdb.length // per_sector),
-    )
+    track = _track(drive, request, PlayRelative.track)
+    _play(drive, track.start + cdb.offset // per_sector, -(-cdb.length // per_sector))
 
 
 def _play_msf(drive: CdromDrive, request: Request[MsfRange]) -> None:

@@ -55,7 +55,9 @@ class CdromDrive(BufferedDevice):
         """A disc that takes long to make is loaded after the start. Commands wait for it."""
         if tray := self._memory.recall():
             try:
-                return await self._start_with(self.unit.data_folder.path / tray.disc) if tray.disc else None
+                if tray.disc:
+                    await self._start_with(self.unit.data_folder.path / tray.disc)
+                return
             except (MediaError, OSError) as error:
                 self.unit.warn(
                     f"the disc that an operator put in is gone, so the configuration holds: {error}"
@@ -64,7 +66,6 @@ class CdromDrive(BufferedDevice):
             self._put_in(open_demo_disc(self.unit.data_folder))
         elif self.config.disc:
             await self._start_with(Path(self.config.disc))
-        return None
 
     async def _start_with(self, path: Path) -> None:
         disc, lock = await self._prepare(path), self.unit.lock

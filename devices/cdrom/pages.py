@@ -15,9 +15,9 @@ RECOVERY_SETTINGS = frozenset(bytes.fromhex("00 01 04 05 06 07 10 11 14 15 20 21
 
 def capabilities(*, locked: bool, speed: int) -> bytes:
     """With 256 volume levels and a buffer of 128 KB."""
-    return bytes([0, 0, 0x70, 0x6F, 0x2D | locked << 1, 0x03]) + struct.pack(
-        ">4H", TOP_SPEED, 256, 128, speed
-    )
+    lock_state = 0x02 if locked else 0
+    features = bytes([0, 0, 0x70, 0x6F, 0x2D | lock_state, 0x03])
+    return features + struct.pack(">4H", TOP_SPEED, 256, 128, speed)
 
 
 MODE_PAGES = (

@@ -44,7 +44,7 @@ class Player:
 
     @property
     def status(self) -> AudioStatus:
-        _ = self.position
+        _ = self.position  # Working it out ends a play that has run its course.
         return self._status
 
     def report(self) -> AudioStatus:

@@ -46,7 +46,11 @@ def _block(drive: CdromDrive, first: int, lba: int) -> Buffer:
             return raw[-length:]
     elif kind in _CORRECTED and (length != 2056 or kind is SectorType.FORM1):
         start, end = BOUNDS[kind][3:5]
-        return {2052: raw[12:16], 2056: raw[16:24]}.get(length, b"") + raw[start:end]
+        if length == 2052:  # With the header.
+            return raw[12:16] + raw[start:end]
+        if length == 2056:  # With the subheader.
+            return raw[16:24] + raw[start:end]
+        return raw[start:end]
     raise wrong_mode(drive, lba)
 
 
@@ -59,7 +63,9 @@ def _read_ahead(drive: CdromDrive, lba: int, count: int) -> None:
 
 def _read(drive: CdromDrive, request: Request[Blocks]) -> Reply:
     cdb, length, disc = request.cdb, drive.block_length, drive.disc
-    blocks = cdb.length or (256 if request.raw[0] == 0x08 else 0)
+    blocks = cdb.length
+    if not blocks and request.command.layout.size == 6:
+        blocks = 256
     lba, skipped = divmod(cdb.lba, drive.blocks_per_sector)
     count = -(-(skipped + blocks) // drive.blocks_per_sector) if blocks else 0
     start, stop = skipped * length, (skipped + blocks) * length
@@ -82,7 +88,12 @@ def _verify(drive: CdromDrive, request: Request[Blocks]) -> Reply:
     cdb, per_sector = request.cdb, drive.blocks_per_sector
     lba = cdb.lba // per_sector
     count = (cdb.lba + cdb.length - 1) // per_sector + 1 - lba if cdb.length else 0
-    return read_sectors(drive, request, lba, count, lambda number: _block(drive, lba, number)[:0], size=0)
+
+    def check(number: int) -> bytes:
+        _block(drive, lba, number)  # It raises what a READ would.
+        return b""
+
+    return read_sectors(drive, request, lba, count, check, size=0)
 
 
 def _seek(drive: CdromDrive, request: Request[Blocks]) -> None:

@@ -39,11 +39,14 @@ BOUNDS = {
 
 def typed_sector(disc: Disc, lba: int) -> tuple[SectorType, bytes]:
     raw, mode = disc.raw(lba), disc.track_at(lba).mode
-    if mode is not Mode.MODE2:
-        return SectorType.AUDIO if mode is Mode.AUDIO else SectorType.MODE1, raw
+    if mode is Mode.AUDIO:
+        return SectorType.AUDIO, raw
+    if mode is Mode.MODE1:
+        return SectorType.MODE1, raw
     if raw[16:20] != raw[20:24]:  # An XA sector has its subheader twice.
         return SectorType.MODE2, raw
-    return SectorType.FORM2 if raw[18] & 0x20 else SectorType.FORM1, raw
+    form = SectorType.FORM2 if raw[18] & 0x20 else SectorType.FORM1
+    return form, raw
 
 
 def wrong_mode(drive: CdromDrive, lba: int) -> CheckCondition:
@@ -108,11 +111,11 @@ def read_sectors(
                 ) from None
         return data
 
-    async def slowly() -> Buffer:
+    async def in_pieces() -> Buffer:
         for first in range(lba, lba + count, _SECTORS_AT_ONCE):
             if not request.aborted:
                 gather(first)
                 await asyncio.sleep(0)
         return data[window]
 
-    return gather(lba)[window] if count <= _SECTORS_AT_ONCE else slowly()
+    return gather(lba)[window] if count <= _SECTORS_AT_ONCE else in_pieces()

@@ -24,7 +24,7 @@ def raw(disc: Disc, lba: int) -> bytes:
     """96 bytes with P in bit 7 and Q in bit 6. R to W are empty."""
     q = _q_without_crc(disc, lba)
     q_bits = int.from_bytes(q) << 16 | crc_hqx(q, 0) ^ 0xFFFF
-    pause = (disc.track_at(lba).index_at(lba) == 0) << 7
+    pause = 0x80 if disc.track_at(lba).index_at(lba) == 0 else 0
     return bytes(pause | (q_bits >> bit & 1) << 6 for bit in reversed(range(96)))
 
 

@@ -57,7 +57,7 @@ def read_toc(drive: CdromDrive, request: Request[ReadToc]) -> bytes:
         raise request.invalid(
             ReadToc.format if cdb.format else ReadToc.vendor_format, "the drive has no such format"
         )
-    if tracks[-1].number < cdb.track != _LEAD_OUT:
+    if cdb.track > tracks[-1].number and cdb.track != _LEAD_OUT:
         raise request.invalid(ReadToc.track, f"the last track is {tracks[-1].number}")
     entries = b"".join(
         entry(track, track.number, track.start) for track in tracks if track.number >= cdb.track
@@ -68,7 +68,7 @@ def read_toc(drive: CdromDrive, request: Request[ReadToc]) -> bytes:
 
 def _code(text: str) -> bytes:
     """A catalogue number or an ISRC, after the bit that says whether there is one."""
-    return bytes([bool(text) << 7]) + text.encode().ljust(15, b"\0")
+    return bytes([0x80 if text else 0]) + text.encode().ljust(15, b"\0")
 
 
 class ReadSubChannel(Fields):
@@ -92,7 +92,8 @@ def read_sub_channel(drive: CdromDrive, request: Request[ReadSubChannel]) -> byt
     if cdb.format > _ISRC:
         raise request.invalid(ReadSubChannel.format, f"it may be {_ISRC} at most")
     named = next((track for track in disc.tracks if track.number == cdb.track), None)
-    if (named is None) if cdb.format == _ISRC else cdb.track:
+    track_is_valid = named is not None if cdb.format == _ISRC else cdb.track == 0
+    if not track_is_valid:
         raise request.invalid(
             ReadSubChannel.track, "it must be a track of the disc for an ISRC, and 0 otherwise"
         )
@@ -104,9 +105,8 @@ def read_sub_channel(drive: CdromDrive, request: Request[ReadSubChannel]) -> byt
         lba = drive.player.position
         track = disc.track_at(lba)
         body = bytes([cdb.format, _adr_and_control(track), track.number, track.index_at(lba)])
-        body += address(drive, lba, msf=bool(cdb.msf)) + address(
-            drive, lba - track.start, msf=bool(cdb.msf), relative=True
-        )
+        body += address(drive, lba, msf=bool(cdb.msf))
+        body += address(drive, lba - track.start, msf=bool(cdb.msf), relative=True)
         if cdb.format == _ALL:
             body += _code(disc.catalog) + _code(track.isrc)
     return bytes([0, drive.player.report()]) + prefixed(body, 2)

@@ -125,8 +125,10 @@ class _Layout:
         """The sectors from a file's last INDEX to its end."""
         owner, (_, stop, wave) = file.marks[-1].owner, self._contents[path]
         whole, rest = divmod(stop - offset, owner.sector_size)
-        if not rest or wave:
-            return whole + bool(rest)
+        if not rest:
+            return whole
+        if wave:
+            return whole + 1
         if owner.sector_size == USER_SIZE and has_file_system(_read(path, offset, HEAD_SIZE)):
             return whole + 1  # The file system knows whether anything is missing.
         spare = _read(path, stop - rest, rest)

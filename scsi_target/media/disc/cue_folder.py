@@ -103,9 +103,8 @@ class SheetFolder:
         sheets = self._named(*(name for name in self._names if name.endswith(".cue")))
         sheets = [each for each in sheets if self._holds(each)]
         namesakes = self._named(f"{os.path.splitext(image)[0]}.cue", f"{image}.cue")
-        return [each for each in namesakes if each in sheets and self._lists(each, image, namesake=True)] or [
-            each for each in sheets if self._lists(each, image, namesake=False)
-        ]
+        found = [each for each in namesakes if each in sheets and self._lists(each, image, namesake=True)]
+        return found or [each for each in sheets if self._lists(each, image, namesake=False)]
 
     def _lists(self, path: Path, image: str, *, namesake: bool) -> bool:
         raw = b""

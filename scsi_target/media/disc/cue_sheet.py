@@ -81,10 +81,11 @@ class Sheet:
         commands |= {"CATALOG": self._catalog, "ISRC": self._isrc}
         text = decode_file(raw, legacy=_CODE_PAGE)
         self._is_unicode = text == decode_file(raw)
-        for self._line, line in enumerate(text.split("\n"), 1):
+        for number, line in enumerate(text.split("\n"), 1):
+            self._line = number
             if not (words := line.strip().split(None, 1)):
                 continue
-            word, rest = words[0], words[-1] if len(words) > 1 else ""
+            word, rest = words[0], words[1] if len(words) > 1 else ""
             if word.upper() in commands:
                 commands[word.upper()](rest)
             elif not word.startswith((";", "//", "#")):
@@ -140,7 +141,8 @@ class Sheet:
             raise self._wrong("discs with more than one session are not supported")
 
     def _file(self, rest: str) -> None:
-        name, kind = ["", "", *rest.rsplit(None, 1)][-2:]
+        words = rest.rsplit(None, 1)
+        name, kind = words if len(words) == 2 else ("", "")
         if len(name) > 1 and name[0] in "\"'“" and name[-1] in "\"'”":
             name = name[1:-1]
         if not name or '"' in kind:
@@ -165,9 +167,8 @@ class Sheet:
         if self.tracks and int(digits) != self._current.track.number + 1:
             raise self._wrong(f"track {digits} cannot follow track {self._current.track.number}")
         mode, size = _TRACK_TYPES[kind.upper()]
-        self.tracks.append(
-            SheetTrack(self._line, Track(int(digits), mode, DATA_TRACK * (mode is not Mode.AUDIO)), size)
-        )
+        control = 0 if mode is Mode.AUDIO else DATA_TRACK
+        self.tracks.append(SheetTrack(self._line, Track(int(digits), mode, control), size))
 
     def _finish_track(self) -> None:
         if not self.tracks or self._current.last_index >= 1:
