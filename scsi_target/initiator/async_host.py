@@ -120,7 +120,8 @@ class AsyncHost(Commands[Coroutine[object, None, Result]]):
         self._login.session = fresh
         if self._clear_attentions:
             listed = await self.at(0).report_luns()
-            for lun in listed.value if listed else [self.lun]:
+            luns = listed.value if listed else [self.lun]
+            for lun in luns:
                 await self.at(lun).clear_attentions()
         return self
 

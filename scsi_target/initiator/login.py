@@ -33,6 +33,13 @@ class _Redirected(Exception):
         self.status = status
 
 
+def _auth_methods(chap: Chap | None) -> str:
+    """Those that we offer. With mutual CHAP the target may not skip authentication."""
+    if chap is None:
+        return "None"
+    return "CHAP" if chap.mutual else "CHAP,None"
+
+
 class _Login:
     def __init__(self, connection: Connection, exchange: Exchange, isid: str, offers: Offers) -> None:
         self._connection = connection
@@ -44,7 +51,7 @@ class _Login:
         self._owed: keys.Pairs = []  # Answers to what the target has proposed.
 
     async def run(self, identity: keys.Pairs, chap: Chap | None, algorithms: str) -> None:
-        methods = "None" if chap is None else "CHAP" if chap.mutual else "CHAP,None"
+        methods = _auth_methods(chap)
         # Where we need no CHAP we ask to move on at once. Linux's target refuses an empty request for that.
         next_stage = None if methods == "CHAP" else OPERATIONAL
         method = (await self._exchange_text([*identity, ("AuthMethod", methods)], next_stage)).get(
@@ -86,9 +93,10 @@ class _Login:
         """One text and its whole answer, in as many PDUs as they need."""
         text, stage = keys.TextExchange(), self._stage
         text.unsent = keys.encode(self._owed + pairs)
+        last_flags = 0 if next_stage is None else TRANSIT | next_stage
         while True:
             piece = text.next_piece(LOGIN_SEGMENT)
-            flags = CONTINUE if text.unsent else 0 if next_stage is None else TRANSIT | next_stage
+            flags = CONTINUE if text.unsent else last_flags
             pdu = await self._exchange_pdu(flags, piece)
             text.add(pdu.data)
             if self._stage != stage or not (flags | pdu.flags) & CONTINUE:
@@ -139,7 +147,8 @@ async def log_in(
 ) -> Connection:
     """With no target it is a discovery session. It follows redirects (RFC 7143, 11.13.5)."""
     identity = [("InitiatorName", initiator), ("SessionType", "Normal" if target else "Discovery")]
-    identity += [("TargetName", target)] if target else []
+    if target:
+        identity.append(("TargetName", target))
     operational = dict(overrides)
     algorithms = operational.pop("CHAP_A", "5,6,7,8")  # MD5 first: tgt takes 7 for SHA-1.
     redirect = _Redirected(portal, 0)

@@ -64,7 +64,8 @@ class Offers:
                 raise ProtocolError(f"it sent {key} twice")
             self._received[key] = value
             if key == SEGMENT_KEY:
-                proposals += [] if value in NOT_VALUES else [(key, value)]
+                if value not in NOT_VALUES:
+                    proposals.append((key, value))
             elif key in self._made:
                 take_answer(self._parameters, key, self._made[key], value)
             elif not declared and key not in SECURITY_KEYS:

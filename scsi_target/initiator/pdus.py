@@ -42,7 +42,7 @@ class PduSender:
     ) -> None:
         header = _DATA_OUT.pack(
             codes.DATA_OUT,
-            FINAL * final,
+            FINAL if final else 0,
             len(data),
             lun,
             tag,

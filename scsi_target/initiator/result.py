@@ -64,7 +64,8 @@ class Result:
 
     def check(self) -> Self:
         if not self:
-            raise CommandError(f"the command ended with {self}" + f": {self.why}" * bool(self.why))
+            why = f": {self.why}" if self.why else ""
+            raise CommandError(f"the command ended with {self}{why}")
         return self
 
     def __bool__(self) -> bool:
@@ -85,5 +86,6 @@ class Result:
         if self.sense is None:
             return str(self.status)
         extras = [name.upper() for name in ("filemark", "eom", "ili", "deferred") if getattr(self, name)]
-        extras += [] if self.information is None else [f"information {self.information}"]
+        if self.information is not None:
+            extras.append(f"information {self.information}")
         return ", ".join([f"{self.status}: {self.sense}", *extras])

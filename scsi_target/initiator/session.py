@@ -49,7 +49,8 @@ class Session:
                 transfer_tag, lun = pdu.transfer_tag, pdu.lun
                 text.add(pdu.data)
                 if pdu.flags & FINAL or not pdu.flags & CONTINUE:
-                    said += (received := text.take())
+                    received = text.take()
+                    said += received
                     text.unsent += keys.encode(self._answer(received))
                 if len(said) > _MAX_TEXT // 64:
                     raise ProtocolError("its text does not end")

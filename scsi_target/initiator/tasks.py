@@ -33,11 +33,17 @@ class _Task:
         first_burst = min(len(data), parameters.first_burst)
         immediate = min(first_burst, parameters.peer_segment) if parameters.immediate_data else 0
         unsolicited = immediate if parameters.initial_r2t else first_burst
-        direction = codes.WRITES * bool(data) | codes.READS * bool(call.read)
+        flags = _SIMPLE
+        if data:
+            flags |= codes.WRITES
+        if call.read:
+            flags |= codes.READS
+        if unsolicited == immediate:  # No Data-Out follows unasked.
+            flags |= FINAL
         self._connection.send.scsi_command(
             lun=self._lun,
             tag=self._exchange.tag,
-            flags=_SIMPLE | direction | FINAL * (unsolicited == immediate),
+            flags=flags,
             expected_length=len(data) or call.read,
             cdb=call.cdb,
             data=data[:immediate],
@@ -97,10 +103,13 @@ class _Task:
                 portal = self._connection.portal
                 raise TransportError(f"{portal} failed the command with iSCSI response {pdu.response:02X}h")
             sense = bytes(pdu.data[2 : 2 + int.from_bytes(pdu.data[:2])])
-        sign = 1 if pdu.flags & codes.UNDERFLOW else -1 if pdu.flags & codes.OVERFLOW else 0
-        return Result(
-            Status(pdu.status), sense, bytes(self._received), sign * pdu.residual, self._call.decode
-        )
+        return Result(Status(pdu.status), sense, bytes(self._received), _residual(pdu), self._call.decode)
+
+
+def _residual(pdu: Pdu) -> int:
+    if pdu.flags & codes.UNDERFLOW:
+        return pdu.residual
+    return -pdu.residual if pdu.flags & codes.OVERFLOW else 0
 
 
 async def execute(connection: Connection, lun: int, call: Call) -> Result:
@@ -131,9 +140,12 @@ async def manage(connection: Connection, lun: int, function: int) -> TaskRespons
     tags = [tag for tag, (each, _) in connection.commands.items() if on_target or each == lun]
     referenced, serial = NO_TAG, 0
     if function == TaskFunction.ABORT_TASK:
-        tags, referenced, serial = tags[:1], 0, connection.send.cmd_sn - 1 & SERIAL_MASK
+        tags = tags[:1]
         if tags:
-            referenced, serial = tags[0], connection.commands[tags[0]][1]
+            referenced = tags[0]
+            _, serial = connection.commands[referenced]
+        else:  # With no command to abort, it names one that has ended.
+            referenced, serial = 0, connection.send.cmd_sn - 1 & SERIAL_MASK
     async with connection.exchange() as exchange:
         connection.send.task_request(
             function=function,

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from ..reservations.terms import ReservationType
 from ..scsi.sense import Sense
-from ..scsi.status import Status
-from .result import Result
 
 _ELEMENT_KINDS = {1: "transport", 2: "slot", 3: "mailslot", 4: "drive"}
 
@@ -66,7 +64,7 @@ def inquiry(data: bytes) -> InquiryData:
 
 
 def sense(data: bytes) -> Sense | None:
-    return Result(Status.GOOD, data).sense
+    return Sense.decode(data) if data else None
 
 
 def luns(data: bytes) -> list[int]:
@@ -78,10 +76,13 @@ def keys(data: bytes) -> list[int]:
 
 
 def reservation(data: bytes) -> PersistentReservation | None:
-    for key, kind in _listed(data, 8, int.from_bytes(data[4:8]), ">Q5xB2x"):
-        names = {each.value: each.name.lower() for each in ReservationType}
-        return PersistentReservation(key, names.get(kind & 0x0F, str(kind & 0x0F)))
-    return None
+    listed = _listed(data, 8, int.from_bytes(data[4:8]), ">Q5xB2x")
+    if not listed:
+        return None
+    key, scope_and_type = listed[0]
+    code = scope_and_type & 0x0F
+    names = {each.value: each.name.lower() for each in ReservationType}
+    return PersistentReservation(key, names.get(code, str(code)))
 
 
 def registrants(data: bytes) -> list[Registrant]:
@@ -114,14 +115,12 @@ def toc(data: bytes) -> list[TocEntry]:
 def elements(data: bytes) -> list[ElementStatus]:
     found, at, end = [], 8, min(len(data), 8 + int.from_bytes(data[5:8]))
     while at + 8 <= end:
-        kind, tags, size, length = (
-            data[at],
-            data[at + 1],
-            int.from_bytes(data[at + 2 : at + 4]),
-            int.from_bytes(data[at + 5 : at + 8]),
-        )
+        kind, tags, size = struct.unpack_from(">BBH", data, at)
+        length = int.from_bytes(data[at + 5 : at + 8])
         page, at = data[at + 8 : min(end, at + 8 + length)], at + 8 + length
-        for start in range(0, len(page) - size + 1, size) if size >= 12 else ():
+        if size < 12:  # That is too short for a descriptor.
+            continue
+        for start in range(0, len(page) - size + 1, size):
             item = page[start : start + size]
             barcode = _text(item[12:44]) if tags & 0x80 else ""
             source = int.from_bytes(item[10:12]) if item[9] & 0x80 else None

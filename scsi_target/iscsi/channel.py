@@ -6,10 +6,7 @@ from ..network.address import Address
 from ..scsi.layout import Buffer
 from .framing import Framer
 from .negotiation import Parameters
-from .pdu import (
-    SERIAL_MASK,
-    ProtocolError,
-)
+from .pdu import SERIAL_MASK, ProtocolError
 
 WINDOW = 128  # Commands that one session may have unfinished.
 

@@ -34,7 +34,8 @@ class Challenge:
     def is_met(self, account: Chap, text: Mapping[str, str]) -> bool:
         expected = _response(account, self.algorithm, self.identifier, self.value)
         right_secret = hmac.compare_digest(keys.binary(text.get("CHAP_R", "")) or b"", expected)
-        return right_secret & hmac.compare_digest(text.get("CHAP_N", "").encode(), account.user.encode())
+        right_user = hmac.compare_digest(text.get("CHAP_N", "").encode(), account.user.encode())
+        return right_secret and right_user
 
 
 def answer(account: Chap, algorithm: int, text: Mapping[str, str]) -> keys.Pairs | None:
@@ -78,7 +79,8 @@ class Authenticator:
             method = "CHAP" if self._account else "None"
             if method not in text["AuthMethod"].split(","):
                 raise _failure(f"it did not offer AuthMethod={method}")
-            answers += [] if self._proposed else [("AuthMethod", method)]
+            if not self._proposed:
+                answers.append(("AuthMethod", method))
             self._agreed = True
         elif self._proposed and not self._agreed:
             raise _failure("it did not answer AuthMethod=CHAP")

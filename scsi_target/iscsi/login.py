@@ -66,6 +66,12 @@ def _initiator_error(reason: str) -> LoginRefused:
     return LoginRefused(LoginStatus.INITIATOR_ERROR, reason)
 
 
+def _is_offer(key: str, value: str) -> bool:
+    """Whether it is an operational key that needs an answer."""
+    replies_to_our_declaration = key in (_GROUP_KEY, SEGMENT_KEY) and value in NOT_VALUES
+    return key not in INITIATOR_DECLARATIONS and key not in SECURITY_KEYS and not replies_to_our_declaration
+
+
 class Login:
     def __init__(self, entity: NetworkEntity, channel: Channel) -> None:
         self._entity = entity
@@ -181,18 +187,11 @@ class Login:
         return answers + self._negotiate(text)
 
     def _negotiate(self, text: dict[str, str]) -> keys.Pairs:
-        offers = [
-            (key, value)
-            for key, value in text.items()
-            if key not in INITIATOR_DECLARATIONS
-            and key not in SECURITY_KEYS
-            and not (
-                key in (_GROUP_KEY, SEGMENT_KEY) and value in NOT_VALUES
-            )  # It replies to what we declared.
-        ]
+        offers = [(key, value) for key, value in text.items() if _is_offer(key, value)]
         fixed = LEADING_ONLY if self._tsih else ()
         answers = negotiate(self._channel.parameters, offers, discovery=self.node is None, fixed=fixed)
-        self._agreed_first_burst |= dict(answers).get("FirstBurstLength", "").isdigit()
+        if dict(answers).get("FirstBurstLength", "").isdigit():
+            self._agreed_first_burst = True
         if not self._declared_segment and (self._stage == OPERATIONAL or SEGMENT_KEY in text):
             self._declared_segment = True
             answers.append((SEGMENT_KEY, str(MAX_SEGMENT)))

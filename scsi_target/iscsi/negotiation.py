@@ -126,6 +126,12 @@ NOT_VALUES = ("NotUnderstood", "Irrelevant", "Reject")
 _DEFINED = INITIATOR_DECLARATIONS | TARGET_DECLARATIONS | SECURITY_KEYS | {"SendTargets"}
 
 
+def _as_text(value: int | str) -> str:
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    return str(value)
+
+
 def negotiate(
     parameters: Parameters, offers: keys.Pairs, *, discovery: bool, fixed: Container[str] = ()
 ) -> keys.Pairs:
@@ -148,7 +154,7 @@ def negotiate(
             if row.parameter:
                 setattr(parameters, row.parameter, value)
             if key != SEGMENT_KEY:  # Each side declares its own.
-                answers.append((key, ("No", "Yes")[value] if isinstance(value, bool) else str(value)))
+                answers.append((key, _as_text(value)))
     return answers
 
 

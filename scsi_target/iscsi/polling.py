@@ -18,12 +18,16 @@ _MISS_COST = 8  # A wait in vain wastes about as much time as this many catches 
 _MAX_BALANCE = 8 * _MISS_COST  # Either way, so that a change in the machine's load soon tells.
 
 
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 class Poller:
     def __init__(self, window: float) -> None:
         """`window` is how many seconds to wait awake."""
-        self._cores = (
-            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        )
+        self._cores = _usable_cores()
         self._window = window
         self._senders: set[int] = set()  # Since there last were too many.
         self._balance = 0  # The arrivals that polling has caught, less the cost of its misses.

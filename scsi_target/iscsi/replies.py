@@ -19,10 +19,12 @@ def send_reply(channel: Channel, request: Request[Fields], tag: int, flags: int,
     """`flags` and `expected` are the command's own: its direction and its transfer length."""
     data, parameters = request.reply, channel.parameters
     if data:
-        moved, allowed = len(data), expected if flags & (READS | WRITES) == READS else 0
+        moved = len(data)
+        allowed = expected if flags & (READS | WRITES) == READS else 0
         one_pdu = moved <= parameters.peer_segment and moved <= parameters.max_burst
     else:
-        moved, allowed, one_pdu = request.taken, expected if flags & WRITES else 0, True
+        moved, one_pdu = request.taken, True
+        allowed = expected if flags & WRITES else 0
     if one_pdu and moved == allowed == expected and not request.status:
         good(channel, tag=tag, data=data)
     else:

@@ -125,8 +125,9 @@ class Session:
 
     def hand_over(self) -> ItNexus | None:
         """End the connection and its commands, but leave the nexus to a new one (RFC 7143, 6.3.4)."""
-        for each in self.tasks.busy_units() if self.tasks else ():
-            each.attend(Sense.SOME_COMMANDS_CLEARED_BY_ISCSI_PROTOCOL_EVENT)  # RFC 7143, 11.14.5.
+        if self.tasks:
+            for each in self.tasks.busy_units():
+                each.attend(Sense.SOME_COMMANDS_CLEARED_BY_ISCSI_PROTOCOL_EVENT)  # RFC 7143, 11.14.5.
         return self._let_go()
 
     def _let_go(self) -> ItNexus | None:
@@ -158,7 +159,8 @@ class Session:
 
     def _logout(self, pdu: Pdu) -> None:
         reason, response = pdu.flags & 0x7F, _LOGGED_OUT
-        if reason > (_RECOVER_CONNECTION if self.tasks else _CLOSE_SESSION):
+        highest_reason = _RECOVER_CONNECTION if self.tasks else _CLOSE_SESSION
+        if reason > highest_reason:
             reject(self._channel, pdu, RejectReason.INVALID_PDU_FIELD)
             return
         if reason == _RECOVER_CONNECTION:
@@ -181,7 +183,8 @@ class Session:
 
     def _leave(self, kind: ActionKind, carry_out: Callable[[], None]) -> None:
         """The host ends the session. It does so once, though its connection closes after a logout too."""
-        node, leaving, self._leaving = self.admission.node, self._leaving, True
+        node, leaving = self.admission.node, self._leaving
+        self._leaving = True
         if node is None or self._nexus is None:
             carry_out()
         elif not leaving:

@@ -47,7 +47,11 @@ def data_in(
     channel: Channel, *, tag: int, flags: int, data: Buffer, data_sn: int, offset: int, residual: int = 0
 ) -> list[Buffer]:
     """With HAS_STATUS among the flags, it also says GOOD. Without, its StatSN is reserved."""
-    numbers = channel.numbers() if flags & HAS_STATUS else (0, *channel.numbers(advance=False)[1:])
+    if flags & HAS_STATUS:
+        numbers = channel.numbers()
+    else:
+        _, exp_cmd_sn, max_cmd_sn = channel.numbers(advance=False)
+        numbers = 0, exp_cmd_sn, max_cmd_sn
     header = _DATA_IN.pack(codes.DATA_IN, flags, len(data), tag, NO_TAG, *numbers, data_sn, offset, residual)
     return channel.framer.frame(header, data)
 

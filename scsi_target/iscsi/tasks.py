@@ -53,12 +53,8 @@ class Task:
     failed: bool = False
 
     def expect(self, transfer_tag: int, end: int) -> None:
-        self.transfer_tag, self.burst_start, self.burst_end, self.data_sn = (
-            transfer_tag,
-            len(self.data),
-            end,
-            0,
-        )
+        self.transfer_tag, self.data_sn = transfer_tag, 0
+        self.burst_start, self.burst_end = len(self.data), end
 
     def fail(self, sense: Sense) -> None:
         """The first cause is the one that is reported."""
@@ -157,7 +153,8 @@ class TaskSet:
         task.request.on_done = lambda _: self._finished(task)
         self._tasks[task.tag] = task
         self._queues.setdefault(task.request.nexus, deque()).append(task)
-        self._channel.queued += task.numbered
+        if task.numbered:
+            self._channel.queued += 1
         self._proceed(task)
 
     def data_out(self, pdu: Pdu, *, damaged: bool = False) -> None:
@@ -244,7 +241,8 @@ class TaskSet:
         queue.remove(task)
         if not queue:
             del self._queues[request.nexus]
-        self._channel.queued -= task.numbered
+        if task.numbered:
+            self._channel.queued -= 1
         self._claimed -= task.claimed
         self._entity.buffered -= task.claimed
         if reply:
