@@ -55,9 +55,10 @@ class Fault(Settings, kw_only=True, omit_defaults=True):
     redirect: Port | None = None
 
     def __post_init__(self) -> None:
-        self.opcode, self.status = (
-            None if v is None else code_or_name(v) for v in (self.opcode, self.status)
-        )
+        if self.opcode is not None:
+            self.opcode = code_or_name(self.opcode)
+        if self.status is not None:
+            self.status = code_or_name(self.status)
         effects = self._effects()
         if not effects:
             raise Mistake(f"a fault needs one of {', '.join(_EFFECTS)}")
@@ -119,8 +120,12 @@ class Fault(Settings, kw_only=True, omit_defaults=True):
     @property
     def met_by_handler(self) -> dict[str, int]:
         """The effects that strike when a device reaches the block or moves the robot."""
-        values = {"medium_error": self.medium_error, "jam": self.jam or None}
-        return {name: value for name, value in values.items() if value is not None}
+        effects = {}
+        if self.medium_error is not None:
+            effects["medium_error"] = self.medium_error
+        if self.jam:
+            effects["jam"] = 1
+        return effects
 
     @property
     def given_to_device(self) -> dict[str, int]:

@@ -54,11 +54,12 @@ def _targets(target: str | None, config: LabConfig) -> list[TargetConfig]:
 
 def _places(target: str | None, lun: int | None, config: LabConfig) -> dict[tuple[str, int], str]:
     """The model at each target and LUN that these name."""
-    places = {
-        (each.name, number): each.luns[number].model
-        for each in _targets(target, config)
-        for number in (each.luns if lun is None else each.luns.keys() & {lun})
-    }
+    places = {}
+    for each in _targets(target, config):
+        if lun is None:
+            places |= {(each.name, number): unit.model for number, unit in each.luns.items()}
+        elif lun in each.luns:
+            places[each.name, lun] = each.luns[lun].model
     if not places:
         raise Mistake("there is no LUN" if lun is None else f"there is no LUN {lun}", "lun")
     return places

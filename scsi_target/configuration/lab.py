@@ -166,4 +166,6 @@ class LabConfig(Settings, kw_only=True):
     @property
     def advertised(self) -> list[str]:
         """What discovery says of each target port."""
-        return _listed(self.advertise) * (len(self.addresses) if self.advertise in _MODES else 1)
+        if self.advertise in _MODES:  # One word serves for all.
+            return _listed(self.advertise) * len(self.addresses)
+        return _listed(self.advertise)

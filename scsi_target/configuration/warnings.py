@@ -36,5 +36,5 @@ def _missed_by_linux(target: TargetConfig) -> list[int]:
     version = find_model(first.model).identity.version if first.version is None else first.version
     if version not in (1, 2):
         return []
-    end = next(lun for lun in range(_LINUX_PROBES + 1) if lun not in target.luns or lun == _LINUX_PROBES)
+    end = next((lun for lun in range(_LINUX_PROBES) if lun not in target.luns), _LINUX_PROBES)
     return sorted(lun for lun in target.luns if lun >= end)

@@ -135,11 +135,8 @@ class Controls(ABC):
     ) -> int:
         """Put a new or exported cartridge in a mail slot, and return its number."""
         described = _cartridge(barcode, cartridge)
-        return int(
-            self._do("import-cartridge", lun=lun, cartridge=described, mailslot=mailslot, target=target)[
-                "mailslot"
-            ]
-        )
+        answer = self._do("import-cartridge", lun=lun, cartridge=described, mailslot=mailslot, target=target)
+        return int(answer["mailslot"])
 
     def export_cartridge(self, lun: int, mailslot: int, *, target: str | None = None) -> str:
         """Take a cartridge out of a mail slot, and return its barcode. Its files stay."""

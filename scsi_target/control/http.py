@@ -23,9 +23,8 @@ _PAGE = {
     "/page.css": ("page.css", "text/css; charset=utf-8"),
     "/page.js": ("page.js", "text/javascript; charset=utf-8"),
 }
-_METHODS = dict.fromkeys([*_PAGE, "/v1/status", "/v1/events"], b"GET") | {
-    f"/v1/{v}": b"POST" for v in REQUESTS
-}
+_METHODS = dict.fromkeys([*_PAGE, "/v1/status", "/v1/events"], b"GET")
+_METHODS |= {f"/v1/{verb}": b"POST" for verb in REQUESTS}
 _HEADERS = [
     ("Cache-Control", "no-store"),
     ("Content-Security-Policy", "default-src 'self'; img-src data:; frame-ancestors 'none'"),

@@ -89,8 +89,10 @@ class Operations:
         if verb not in requests.REQUESTS:
             raise ControlError(f"there is no operation '{verb}'; {suggest(verb, requests.REQUESTS)}")
         shape = requests.REQUESTS[verb]
-        for key in body.keys() - set(shape.__struct_fields__) if isinstance(body, dict) else ():
-            raise ControlError(f"{verb} has no key '{key}'; {suggest(key, shape.__struct_fields__)}")
+        known = shape.__struct_fields__
+        if isinstance(body, dict) and (unknown := [key for key in body if key not in known]):
+            raise ControlError(f"{verb} has no key '{unknown[0]}'; {suggest(unknown[0], known)}")
+        # Each verb's method has its name: `power-cut` is `_power_cut`.
         method: Callable[[Settings], Awaitable[Outcome | None]] = getattr(self, f"_{verb.replace('-', '_')}")
         try:
             return await method(msgspec.convert(requests.with_numbers(body, shape), shape)) or {}
@@ -130,7 +132,7 @@ class Operations:
         gate = self._gate(request)
         gate.reset("power cycle by an operator", power=True)
         async with gate.unit.lock.held():
-            return
+            pass  # The lock is free once the device has finished its part of the reset.
 
     async def _power_cut(self, request: requests.PowerCut) -> Outcome:
         return {"lost": await power_cut(self._gate(request), request.seed, cause="power cut by an operator")}
@@ -226,11 +228,8 @@ class Operations:
     async def _import_cartridge(self, request: requests.ImportCartridge) -> Outcome:
         unit, library = self._library(request)
         async with _between_commands(unit):
-            return {
-                "mailslot": await library.import_cartridges(
-                    self._cartridges(request.cartridge), request.mailslot
-                )
-            }
+            cartridges = self._cartridges(request.cartridge)
+            return {"mailslot": await library.import_cartridges(cartridges, request.mailslot)}
 
     async def _export_cartridge(self, request: requests.ExportCartridge) -> Outcome:
         unit, library = self._library(request)

@@ -61,7 +61,9 @@ function markHeld(node, reservation) {
 
 function drawElement(element, unit, units) {
   const drive = element.kind === "drive" ? units.find((each) => each.lun === element.number) : null;
-  const label = drive ? `LUN ${element.number}` : element.kind === "transport" ? "robot" : `${element.kind} ${element.number}`;
+  let label = `${element.kind} ${element.number}`;
+  if (drive) label = `LUN ${element.number}`;
+  if (element.kind === "transport") label = "robot";
   const address = make("span", "address", `${element.address.toString(16).toUpperCase().padStart(4, "0")}h`);
   const node = make("li", element.barcode ? "element full" : "element", make("span", "faint", label), make("b", "", element.barcode), address);
   node.title = element.type ?? "";

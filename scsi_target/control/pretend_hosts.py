@@ -76,10 +76,8 @@ async def _send(gate: Gate, nexus: ItlNexus, call: Call) -> None:
         result = Result(Status(request.status), bytes(request.sense))
         if result.sense and result.sense is gate.unit.port_state(nexus).refusal:
             raise ControlError(f"{gate.unit}: a pretend host comes through port {_PORT}, and {request.why}")
-        raise ControlError(
-            f"{gate.unit} has no such reservation: {request.command.name} gave {result}"
-            + f". {request.why}" * bool(request.why)
-        )
+        why = f". {request.why}" if request.why else ""
+        raise ControlError(f"{gate.unit} has no such reservation: {request.command.name} gave {result}{why}")
 
 
 async def hold(target: Target, gate: Gate, request: Hold) -> None:
@@ -104,6 +102,7 @@ async def hold(target: Target, gate: Gate, request: Hold) -> None:
             await send(calls.persistent_reserve(request.key, request.type))
         except ControlError:
             await send(calls.register(key, old_key=request.key, aptpl=persist))
+            # A refused call changes nothing, so the two REGISTERs do not count, unless a host came between.
             if unit.engine.persistent.generation == before.generation + 2:
                 unit.engine.persistent.generation = before.generation
             raise

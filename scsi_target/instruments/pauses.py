@@ -98,22 +98,30 @@ class PauseBoard:
         waiting = [pause for pause in self.armed.values() if not pause.held]
         wanted = {(place, pause.spec.phase) for pause in waiting for place in pause.scope}
         for key, barrier in self._barriers.items():
-            (barrier.gate.attach if key in wanted else barrier.gate.detach)(barrier)
+            if key in wanted:
+                barrier.gate.attach(barrier)
+            else:
+                barrier.gate.detach(barrier)
 
     def catch(self, gate: Gate, request: Request[Fields], phase: Phase) -> bool:
-        place, nexus = (gate.unit.target_name, gate.unit.lun), request.nexus
+        if request.nexus.it.transport is None:  # A pretend host acts for the operator.
+            return False
+        place = gate.unit.target_name, gate.unit.lun
         due = []
-        for pause in self.armed.values() if nexus.it.transport else ():
+        for pause in self.armed.values():
             waits_here = not pause.held and pause.spec.phase == phase and place in pause.scope
             if waits_here and in_scope(request, pause.scope[place], pause.spec):
                 pause.seen += 1
                 if pause.seen > pause.spec.after:
                     due.append(pause)
-        if due:
-            due[0].held, request.on_abort = (gate, request), partial(self._end, due[0], "aborted")
-            self._report(due[0], "held")
-            self._place_barriers()
-        return bool(due)
+        if not due:
+            return False
+        pause = due[0]
+        pause.held = gate, request
+        request.on_abort = partial(self._end, pause, "aborted")
+        self._report(pause, "held")
+        self._place_barriers()
+        return True
 
     def _end(self, pause: ArmedPause, how: str) -> None:
         del self.armed[pause.id]

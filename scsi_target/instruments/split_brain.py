@@ -49,9 +49,9 @@ class SplitBrainWatch:
                 del fenced[name]
         if by is None:
             return
-        for victim in sorted({each.name for each in change.preempted} - registered - {by.name}):
-            fenced[victim] = Precursor(by, f"{change.command} of {victim} on {unit}", unit.lun)
         preempted = {each.name for each in change.preempted}
+        for victim in sorted(preempted - registered - {by.name}):
+            fenced[victim] = Precursor(by, f"{change.command} of {victim} on {unit}", unit.lun)
         for victim, preemption in fence.shut_out.items():
             if preemption.who == by and (change.command == "RESERVE" or victim in preempted):
                 self._look_for_the_reverse(fence, by, victim, change.command)

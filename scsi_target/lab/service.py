@@ -83,8 +83,6 @@ def network_entity(config: LabConfig, lab: Assembly) -> NetworkEntity:
         each.name: TargetNode(lab.targets[each.name], resolve(each.chap), each.allowed)
         for each in config.targets
     }
-    ports = [
-        TargetPort(tag, *each)
-        for tag, each in enumerate(zip(config.addresses, config.advertised, strict=True), 1)
-    ]
+    listed = zip(config.addresses, config.advertised, strict=True)
+    ports = [TargetPort(tag, address, advertise) for tag, (address, advertise) in enumerate(listed, 1)]
     return NetworkEntity(nodes, lab.events, resolve(config.discovery_chap), ports)
