@@ -72,7 +72,10 @@ def fault_line(fault: "FaultRecord") -> str:
 def list_faults(lab: "Controls", as_json: bool) -> None:
     """Show each armed fault, and how often it has struck."""
     faults = lab.status()["faults"]
-    click.echo(json.dumps(faults) if as_json else "\n".join(map(fault_line, faults)) or "There is no fault.")
+    if as_json:
+        click.echo(json.dumps(faults))
+    else:
+        click.echo("\n".join(map(fault_line, faults)) or "There is no fault.")
 
 
 @fault.command("clear", epilog=examples("fault add --lun 0 --jam", "fault clear 1", "fault clear"))

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ..control.controls import Controls
 
 _force = click.option("--force", is_flag=True, help="Even if a host prevents removal.")
-_pretender = click.option("--initiator", metavar="IQN", help="The pretend host's name.")
+_pretend_host = click.option("--initiator", metavar="IQN", help="The pretend host's name.")
 
 
 def _describes_cartridge(verb: Verb) -> Verb:
@@ -74,7 +74,7 @@ def drop(lab: "Controls", initiator: str) -> None:
     epilog=examples("hold 1", "hold 2 --type write_exclusive --key 0xBEEF", "hold 0 --element slot4")
 )
 @on_unit
-@_pretender
+@_pretend_host
 @click.option("--type", metavar="TYPE", help="Reserve persistently, with a type such as write_exclusive.")
 @click.option("--key", type=number, help="The key to register, for --type or --register-only.")
 @click.option(
@@ -93,7 +93,7 @@ def hold(lab: "Controls", lun: int, elements: tuple[str, ...], **options: Any) -
 
 @click.command(epilog=examples("hold 1", "release 1"))
 @on_unit
-@_pretender
+@_pretend_host
 def release(lab: "Controls", lun: int, initiator: str | None, target: str | None) -> None:
     """Give up what a pretend host holds on a LUN."""
     lab.release(lun, initiator=initiator, target=target)
@@ -208,9 +208,11 @@ def list_cartridges(lab: "Controls", lun: int | None, target: str | None, as_jso
     if not changers:
         raise ControlError("there is no such changer; `scsi-target status` shows the LUNs")
     found, listing = list[dict[str, object]](), table("Barcode", "Type", "Changer", "Place", "Address")
+    several_targets = len({name for name, _ in changers}) > 1
     for name, unit in changers:
-        changer = f"{name} " * (name != changers[0][0] or name != changers[-1][0]) + f"LUN {unit['lun']}"
-        for each in (each for each in unit["elements"] if each["barcode"]):
+        changer = f"{name} LUN {unit['lun']}" if several_targets else f"LUN {unit['lun']}"
+        full = [each for each in unit["elements"] if each["barcode"]]
+        for each in full:
             found.append({"target": name, "lun": unit["lun"], **each})
             place = f"{'the drive at LUN' if each['kind'] == 'drive' else each['kind']} {each['number']}"
             listing.add_row(each["barcode"], each["type"], changer, place, f"{each['address']:04X}h")

@@ -38,8 +38,9 @@ def _overridden(in_file: "LabConfig", data_dir: str | None, **overrides: object)
     config = copy.copy(in_file)
     config.data_dir = os.path.abspath(data_dir) if data_dir else config.data_dir
     for name, value in given.items():
-        repeated = isinstance(value, tuple) and [part for each in value for part in each.split(",") if part]
-        setattr(config, name, repeated or value)
+        if isinstance(value, tuple):  # A flag that may be repeated, and may list several with commas.
+            value = [part for each in value for part in each.split(",") if part] or value
+        setattr(config, name, value)
     config.__post_init__()
     return config
 

@@ -97,11 +97,12 @@ def events(lab: "Controls", as_json: bool, follow: bool, kinds: tuple[str, ...],
     from ..errors import ControlError, suggest
     from ..reporting.events import KINDS
 
-    for kind in set(kinds) - set(KINDS):
-        raise ControlError(f"there is no kind of event '{kind}'; {suggest(kind, KINDS)}")
+    for kind in kinds:
+        if kind not in KINDS:
+            raise ControlError(f"there is no kind of event '{kind}'; {suggest(kind, KINDS)}")
     try:
         while True:
-            for event in lab.events(after, wait=_FOLLOW_WAIT * follow):
+            for event in lab.events(after, wait=_FOLLOW_WAIT if follow else 0):
                 after = event["id"]
                 if not kinds or event["kind"] in kinds:
                     line = f"{event['time']} {event['kind']:<11} {printable(event['message'])}"
