@@ -5,7 +5,6 @@ barcode 000010 stays text and is not the octal number 8.
 """
 
 import os
-import re
 import types
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,12 +18,11 @@ import yaml
 from ..errors import ConfigError, suggest
 from ..text.decoding import decode_file
 from ..text.spelling import constant_name, native_path, parse_number, parse_seconds
-from .aliases import find_excess
 from .structs import FACTOR, PATH, ChosenBy, Key, Mistake, Settings, at
+from .syntax import compose
 
 MAX_FILE = 4 * 2**20
 MAX_NUMBER = 100  # Characters.
-_MAX_BRACKETS = 32
 T = TypeVar("T")
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -36,13 +34,6 @@ def _fields(shape: type[Settings]) -> dict[str, msgspec.structs.FieldInfo]:
     return {field.encode_name: field for field in msgspec.structs.fields(shape)}
 
 
-class _Loader(yaml.SafeLoader):
-    def fetch_flow_collection_start(self, TokenClass: type[yaml.Token]) -> None:
-        if self.flow_level >= _MAX_BRACKETS:  # PyYAML's time for each token grows with the depth.
-            raise RecursionError
-        super().fetch_flow_collection_start(TokenClass)
-
-
 class Document:
     """One YAML file, and the line on which each of its keys stands."""
 
@@ -52,27 +43,7 @@ class Document:
         self._lines: dict[Key, int] = {}
         # An alias is the node that it names, so each node is read once however often it is named.
         self._converted: dict[tuple[yaml.Node, object], object] = {}
-        # Text pasted from a web page has these, and YAML takes them for letters.
-        if pasted := re.search(r"(?m)^[ \w-]*:?\xa0", text):
-            line = text.count("\n", 0, pasted.start()) + 1
-            raise ConfigError(f"{name}:{line}: this line has a no-break space where YAML needs a plain one")
-        try:
-            self.root = yaml.compose(text, _Loader)
-        except yaml.MarkedYAMLError as error:
-            line = error.problem_mark.line + 1 if error.problem_mark else 1
-            hint = _tab_hint(text, error)
-            if re.search(r"\[[\da-fA-F]*:[\da-fA-F:]*\]", "".join(text.split("\n")[line - 1 : line])):
-                hint = "; put an IPv6 address in quotes"
-            began = error.context_mark.line + 1 if error.context_mark else line
-            context = f" ({error.context} from line {began})" if error.context and began != line else ""
-            raise ConfigError(f"{name}:{line}: not valid YAML: {error.problem}{context}{hint}") from None
-        except yaml.reader.ReaderError as error:
-            line = text.count("\n", 0, error.position) + 1
-            raise ConfigError(f"{name}:{line}: not valid YAML: it holds a control character") from None
-        except RecursionError:
-            raise ConfigError(f"{name}: not valid YAML: it is nested too deeply") from None
-        if self.root and (excess := find_excess(self.root)):
-            raise ConfigError(f"{name}:{excess.node.start_mark.line + 1}: {excess.cause}")
+        self.root = compose(text, name)
 
     @classmethod
     def open(cls, path: Path) -> "Document":
@@ -149,13 +120,15 @@ class Document:
         own: dict[T, yaml.Node] = {}
         for name_node, value in node.value:
             if name_node.tag == "tag:yaml.org,2002:merge":
-                for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                sources = value.value if isinstance(value, yaml.SequenceNode) else [value]
+                for source in sources:
                     for name, item in self.entries(source, key_shape, key).items():
                         merged.setdefault(name, item)
                 continue
             label = name_node.value if isinstance(name_node, yaml.ScalarNode) else "?"
             name = cast(T, self.convert(name_node, key_shape, (*key, label)))
-            first, self._lines[*key, name] = self._lines.get((*key, name)), name_node.start_mark.line + 1
+            first = self._lines.get((*key, name))
+            self._lines[*key, name] = name_node.start_mark.line + 1
             if name in own:
                 raise Mistake(f"this key is a duplicate; it is also on line {first}", *key, name)
             own[name] = value
@@ -210,19 +183,9 @@ class Document:
         try:
             return msgspec.convert(value, shape)
         except msgspec.ValidationError as error:
-            rule = get_args(shape)[1].description or str(error).replace("`", "").replace(
-                "Expected", "expected"
-            )
+            msgspec_says = str(error).replace("`", "").replace("Expected", "expected")
+            rule = get_args(shape)[1].description or msgspec_says
             raise Mistake(f"{value!r} will not do: {rule}", *key) from None
-
-
-def _tab_hint(text: str, error: yaml.MarkedYAMLError) -> str:
-    if "'\\t'" not in str(error.problem) or not error.problem_mark:
-        return ""
-    before, after = text[: error.problem_mark.index].rpartition("\n")[2], text[error.problem_mark.index :]
-    if not after.partition("\n")[0].strip():
-        return "; remove the tab at the end of the line"
-    return "; put a space in place of the tab" if before.strip() else "; indent with spaces, not tabs"
 
 
 def _node_type(shape: object) -> type[yaml.Node]:
@@ -255,11 +218,12 @@ def _scalar(text: str, shape: object) -> object:
         if word not in _BOOLEANS:
             raise Mistake(f"expected true or false, not '{text}'")
         return _BOOLEANS[word]
-    if shape is not bytes and len(word) > MAX_NUMBER:
+    if shape is bytes:
+        try:
+            return bytes.fromhex(word)
+        except ValueError:
+            raise Mistake(f"expected bytes in hex, not '{text}'") from None
+    if len(word) > MAX_NUMBER:
         raise Mistake(f"expected a number, not {len(word)} characters")
-    if shape is not bytes:  # Every fraction but a factor is a time.
-        return parse_seconds(text) if shape is float else parse_number(text)
-    try:
-        return bytes.fromhex(word)
-    except ValueError:
-        raise Mistake(f"expected bytes in hex, not '{text}'") from None
+    # Every fraction but a factor is a time.
+    return parse_seconds(text) if shape is float else parse_number(text)
