@@ -34,14 +34,14 @@ def run(scenarios: tuple[str, ...], junit: Path | None, portal: str | None, **op
     from ..testing.runner import Report, check_playable, play
     from ..testing.scenario import Scenario, find_scenario
 
-    venue = _venue(portal, **options) if portal else None
+    endpoint = _endpoint(portal, **options) if portal else None
     for name, value in options.items():
-        if venue is None and value is not None and value is not False:
+        if endpoint is None and value is not None and value is not False:
             raise click.UsageError(f"--{name.replace('_', '-')} needs --portal")
     checked = [Scenario(find_scenario(name)) for name in scenarios]
-    if venue:
+    if endpoint:
         for scenario in checked:
-            check_playable(scenario, venue)
+            check_playable(scenario, endpoint)
     out = console()
     reports: list[Report] = []
     try:
@@ -49,7 +49,7 @@ def run(scenarios: tuple[str, ...], junit: Path | None, portal: str | None, **op
             for scenario in checked:
                 if reports:
                     out.print()
-                reports.append(play(scenario, venue))
+                reports.append(play(scenario, endpoint))
                 print_timeline(reports[-1], out)
     except SystemExit as ending:
         raise click.Abort if ending.code == 128 + signal.SIGINT else ending from None
@@ -61,11 +61,13 @@ def run(scenarios: tuple[str, ...], junit: Path | None, portal: str | None, **op
         raise SystemExit(1)
 
 
-def _venue(portal: str, chap_user: str | None, control: str | None, **options: Any) -> Any:
-    from ..testing.runner import Venue
+def _endpoint(portal: str, chap_user: str | None, control: str | None, **options: Any) -> Any:
+    from ..testing.runner import Endpoint
 
     chap = chap_from_environment(chap_user)
-    return Venue(portal=portal, chap=chap, controls=control_client(control) if control else None, **options)
+    return Endpoint(
+        portal=portal, chap=chap, controls=control_client(control) if control else None, **options
+    )
 
 
 @click.command(epilog=examples("demo"))

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from ..text.spelling import printable
 from .junit import Case
-from .runner import Played, Report
+from .runner import ActionResult, Report
 
 
 def _arguments(values: dict[str, object]) -> str:
@@ -23,11 +23,11 @@ def _arguments(values: dict[str, object]) -> str:
     return "".join(f" {spell(name, value)}" for name, value in values.items() if value is not None)
 
 
-def _cell(played: Played) -> Text:
+def _cell(played: ActionResult) -> Text:
     outcome = str(played)
     style = "green" if outcome in ("GOOD", "done", "FUNCTION COMPLETE") else "yellow"
     return Text.assemble(
-        printable(played.move.verb + _arguments(played.move.arguments)), "\n", (outcome, style)
+        printable(played.action.verb + _arguments(played.action.arguments)), "\n", (outcome, style)
     )
 
 
@@ -36,17 +36,17 @@ def print_timeline(report: Report, console: Console) -> None:
     table = Table(box=box.HORIZONTALS, show_lines=True, pad_edge=False, header_style="bold")
     for heading in ("#", "LUN", *scenario.hosts, "Why"):
         table.add_column(Text(printable(heading)), overflow="fold")
-    for number, (turn, played) in enumerate(report.rows, 1):
+    for number, (step, played) in enumerate(report.rows, 1):
         cells = [
-            Text("\n").join(_cell(each) for each in played if each.move.host == host)
+            Text("\n").join(_cell(each) for each in played if each.action.host == host)
             for host in scenario.hosts
         ]
         remarks = (
-            [turn.note] if turn.note else [each.conflict["reason"] for each in played if each.conflict][:1]
+            [step.note] if step.note else [each.conflict["reason"] for each in played if each.conflict][:1]
         )
-        if turn.operation:
-            remarks.append(f"operator: {turn.operation[0]}{_arguments(turn.operation[1])}")
-        remarks += [f"wait {turn.wait:g} s"] * bool(turn.wait)
+        if step.operation:
+            remarks.append(f"operator: {step.operation[0]}{_arguments(step.operation[1])}")
+        remarks += [f"wait {step.wait:g} s"] * bool(step.wait)
         why = [Text(printable(each), "dim") for each in remarks]
         for hazard in report.hazards.get(number, ()):
             why.append(Text(printable(f"HAZARD {hazard['rule']}: {hazard['harm']}"), "bold red"))
@@ -71,5 +71,7 @@ def print_summary(reports: list[Report], console: Console) -> None:
 
 
 def junit_case(report: Report) -> Case:
-    lines = [f"{each.move.host}: {each.move.verb}: {each}" for _, played in report.rows for each in played]
+    lines = [
+        f"{each.action.host}: {each.action.verb}: {each}" for _, played in report.rows for each in played
+    ]
     return Case(str(report.scenario.path), report.scenario.name, report.seconds, report.failure, lines)

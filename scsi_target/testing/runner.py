@@ -21,14 +21,14 @@ from ..network.event_loop import run
 from ..reporting.events import Event
 from ..scsi.sense import Sense
 from .lab import Lab
-from .scenario import CONNECTION_LOST, SENSE_PATTERN, HostSpec, Move, Scenario, Turn
+from .scenario import CONNECTION_LOST, SENSE_PATTERN, CheckedAction, CheckedStep, HostSpec, Scenario
 
 _PAUSE_SECONDS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class Venue:
-    """Where a scenario is played."""
+class Endpoint:
+    """The target that a scenario is played against, and how to reach it."""
 
     portal: str
     portals: Sequence[str] = ()  # Of all its ports, where they are known without discovery.
@@ -40,8 +40,8 @@ class Venue:
 
 
 @dataclass
-class Played:
-    move: Move
+class ActionResult:
+    action: CheckedAction
     lun: int | None
     outcome: Result | TaskResponse | TransportError | None
     conflict: Event | None = None
@@ -58,7 +58,7 @@ class Played:
 @dataclass
 class Report:
     scenario: Scenario
-    rows: list[tuple[Turn, list[Played]]] = field(default_factory=list)
+    rows: list[tuple[CheckedStep, list[ActionResult]]] = field(default_factory=list)
     hazards: dict[int, list[Event]] = field(default_factory=dict)  # By row, from 1.
     failure: str | None = None
     seconds: float = 0.0
@@ -68,34 +68,34 @@ class _Held(NamedTuple):
     """A command that was sent, and whose outcome a later step checks."""
 
     pause: int | None  # None if a silent path holds it.
-    outcome: asyncio.Task[Played]
+    outcome: asyncio.Task[ActionResult]
     conflicts_before: int
 
 
-def check_playable(scenario: Scenario, venue: Venue) -> None:
-    if scenario.fail_on_hazard and venue.controls is None:
+def check_playable(scenario: Scenario, endpoint: Endpoint) -> None:
+    if scenario.fail_on_hazard and endpoint.controls is None:
         raise ConfigError(
             f"{scenario.path}: fail_on_hazard needs the control API; with --portal, add --control"
         )
-    for turn in scenario.turns:
-        if turn.needs_controls and venue.controls is None:
-            raise ConfigError(f"{turn.where}: this step needs the control API; with --portal, add --control")
-        for move in turn.moves:
-            if not move.harmless and not venue.allow_writes:
+    for step in scenario.steps:
+        if step.needs_controls and endpoint.controls is None:
+            raise ConfigError(f"{step.where}: this step needs the control API; with --portal, add --control")
+        for action in step.actions:
+            if not action.harmless and not endpoint.allow_writes:
                 raise ConfigError(
-                    f"{move.where}: {move.verb} may write or move media, so it needs --allow-writes"
+                    f"{action.where}: {action.verb} may write or move media, so it needs --allow-writes"
                 )
 
 
-def play(scenario: Scenario, venue: Venue | None = None) -> Report:
-    """It stops at the first mismatch. With no venue it starts a fresh lab."""
-    if venue:
-        check_playable(scenario, venue)
-        return run(_Play(scenario, venue).run())
+def play(scenario: Scenario, endpoint: Endpoint | None = None) -> Report:
+    """It stops at the first mismatch. With no endpoint it starts a fresh lab."""
+    if endpoint:
+        check_playable(scenario, endpoint)
+        return run(_Run(scenario, endpoint).run())
     config = scenario.lab
     target = next((each for each in config.targets if each.name == scenario.target), config.targets[0])
     with Lab(config, media_dirs=[scenario.path.parent]) as lab:
-        own = Venue(
+        own = Endpoint(
             portal=lab.portal,
             portals=lab.portals,
             target=scenario.target or lab.target,
@@ -106,10 +106,10 @@ def play(scenario: Scenario, venue: Venue | None = None) -> Report:
         return play(scenario, own)
 
 
-class _Play:
-    def __init__(self, scenario: Scenario, venue: Venue) -> None:
+class _Run:
+    def __init__(self, scenario: Scenario, endpoint: Endpoint) -> None:
         self._scenario = scenario
-        self._venue = venue
+        self._endpoint = endpoint
         self._seen = 0
         self._hosts: dict[str, AsyncHost] = {}
         self._paused: dict[str, _Held] = {}
@@ -117,13 +117,16 @@ class _Play:
         self._silences: list[dict[str, object]] = []  # What its steps have asked for.
 
     async def _host(self, name: str, spec: HostSpec) -> AsyncHost:
-        venue = self._venue
-        make = partial(AsyncHost, name=spec.initiator or name, isid=spec.isid, chap=venue.chap)
-        portals, target = list(venue.portals or [venue.portal]), venue.target or self._scenario.target
-        if spec.port > 1 and not venue.portals:
-            found = await make(venue.portal).discover()
+        endpoint = self._endpoint
+        make = partial(AsyncHost, name=spec.initiator or name, isid=spec.isid, chap=endpoint.chap)
+        portals, target = (
+            list(endpoint.portals or [endpoint.portal]),
+            endpoint.target or self._scenario.target,
+        )
+        if spec.port > 1 and not endpoint.portals:
+            found = await make(endpoint.portal).discover()
             portals = list(
-                map(str, other_paths(venue.portal, found.get(target or next(iter(found), ""), ())))
+                map(str, other_paths(endpoint.portal, found.get(target or next(iter(found), ""), ())))
             )
         if spec.port > len(portals):
             raise TransportError(f"{name} wants port {spec.port}, but the target has {len(portals)}")
@@ -135,75 +138,79 @@ class _Play:
             try:
                 for name, spec in self._scenario.hosts.items():
                     self._hosts[name] = await sessions.enter_async_context(await self._host(name, spec))
-                await self._news()
+                await self._new_events()
             except (TransportError, ControlError) as error:
                 report.failure = f"{self._scenario.path}: {error}"
-            for turn in self._scenario.turns:
+            for step in self._scenario.steps:
                 if report.failure is None:
-                    report.failure = await self._take(turn, report)
+                    report.failure = await self._run_step(step, report)
             await self._end_silences()
             for host in list(self._paused):  # After a failure.
                 await self._resume(host)
         report.seconds = time.monotonic() - started
         return report
 
-    async def _take(self, turn: Turn, report: Report) -> str | None:
-        played: list[Played] = []
-        report.rows.append((turn, played))
+    async def _run_step(self, step: CheckedStep, report: Report) -> str | None:
+        played: list[ActionResult] = []
+        report.rows.append((step, played))
         conflicts_before = (
-            self._paused[turn.resumes].conflicts_before if turn.resumes else len(self._conflicts)
+            self._paused[step.resumes].conflicts_before if step.resumes else len(self._conflicts)
         )
         try:
-            await asyncio.sleep(turn.wait)
-            if turn.resumes is not None:
-                played.append(await self._resume(turn.resumes))
-            if turn.pauses:
-                played.append(await self._pause(turn.moves[0], turn.phase))
+            await asyncio.sleep(step.wait)
+            if step.resumes is not None:
+                played.append(await self._resume(step.resumes))
+            if step.pauses:
+                played.append(await self._pause(step.actions[0], step.phase))
             else:
-                played += await asyncio.gather(*map(self._make, turn.moves))
-            if turn.operation and self._venue.controls:
-                await asyncio.to_thread(self._venue.controls.perform, *turn.operation)
-                if turn.operation[0] == "silence":
-                    self._silences.append(turn.operation[1])
-            news = await self._news()
+                played += await asyncio.gather(*map(self._perform, step.actions))
+            if step.operation and self._endpoint.controls:
+                await asyncio.to_thread(self._endpoint.controls.perform, *step.operation)
+                if step.operation[0] == "silence":
+                    self._silences.append(step.operation[1])
+            events = await self._new_events()
         except (TransportError, ControlError) as error:
-            return f"{turn.where}: {error}"
-        self._conflicts += [event for event in news if event["kind"] == "conflict"]
+            return f"{step.where}: {error}"
+        self._conflicts += [event for event in events if event["kind"] == "conflict"]
         conflicts = self._conflicts[conflicts_before:]
-        hazards = report.hazards[len(report.rows)] = [event for event in news if event["kind"] == "hazard"]
+        hazards = report.hazards[len(report.rows)] = [event for event in events if event["kind"] == "hazard"]
         for each in (each for each in played if not each.paused):
-            sender = self._hosts[each.move.host].isid, self._scenario.hosts[each.move.host].port, each.lun
+            sender = self._hosts[each.action.host].isid, self._scenario.hosts[each.action.host].port, each.lun
             each.conflict = next(
                 (e for e in conflicts if (e["isid"], e.get("port", 1), e["lun"]) == sender), None
             )
             if problem := _mismatch(each):
-                return f"{each.move.where}: {each.move.verb} from {each.move.host}: {problem}"
+                return f"{each.action.where}: {each.action.verb} from {each.action.host}: {problem}"
         winners = sum(_matches("GOOD", each.outcome) for each in played)
-        if turn.winners not in (None, winners):
-            return f"{turn.where}: expected {turn.winners} winner(s) of the race, but there were {winners}"
-        if turn.hazard not in (None, *(each["rule"] for each in hazards)):
-            return f"{turn.where}: expected the hazard {turn.hazard}, but it did not come"
+        if step.winners not in (None, winners):
+            return f"{step.where}: expected {step.winners} winner(s) of the race, but there were {winners}"
+        if step.hazard not in (None, *(each["rule"] for each in hazards)):
+            return f"{step.where}: expected the hazard {step.hazard}, but it did not come"
         unexpected = [
-            each for each in hazards if each["rule"] != turn.hazard and self._scenario.fail_on_hazard
+            each for each in hazards if each["rule"] != step.hazard and self._scenario.fail_on_hazard
         ]
-        return f"{turn.where}: {unexpected[0]['message']}" if unexpected else None
+        return f"{step.where}: {unexpected[0]['message']}" if unexpected else None
 
-    async def _pause(self, move: Move, phase: str | None) -> Played:
-        controls, host, lun = self._venue.controls, self._hosts[move.host], self._lun(move)
+    async def _pause(self, action: CheckedAction, phase: str | None) -> ActionResult:
+        controls, host, lun = self._endpoint.controls, self._hosts[action.host], self._lun(action)
         assert controls  # `check_playable` has seen to that.
-        if await self._is_silent(move.host, controls):
+        if await self._is_silent(action.host, controls):
             if phase == "reply":
                 raise ControlError(
-                    f"{move.host} is silent, so its command cannot run and have its reply held"
+                    f"{action.host} is silent, so its command cannot run and have its reply held"
                 )
-            self._paused[move.host] = _Held(None, asyncio.create_task(self._make(move)), len(self._conflicts))
-            return Played(move, lun, None, paused=True)
+            self._paused[action.host] = _Held(
+                None, asyncio.create_task(self._perform(action)), len(self._conflicts)
+            )
+            return ActionResult(action, lun, None, paused=True)
         pause = await asyncio.to_thread(
-            controls.pause, host.name, lun=lun, opcode=move.opcode, target=host.target, phase=phase
+            controls.pause, host.name, lun=lun, opcode=action.opcode, target=host.target, phase=phase
         )
-        self._paused[move.host] = _Held(pause, asyncio.create_task(self._make(move)), len(self._conflicts))
+        self._paused[action.host] = _Held(
+            pause, asyncio.create_task(self._perform(action)), len(self._conflicts)
+        )
         await asyncio.to_thread(controls.wait_for_pause, pause, _PAUSE_SECONDS)
-        return Played(move, lun, None, paused=True)
+        return ActionResult(action, lun, None, paused=True)
 
     async def _is_silent(self, name: str, controls: Controls) -> bool:
         host, status = self._hosts[name], await asyncio.to_thread(controls.status)
@@ -217,36 +224,36 @@ class _Play:
     async def _end_silences(self) -> None:
         """The hosts could not log out."""
         for silence in self._silences:
-            assert self._venue.controls
+            assert self._endpoint.controls
             with suppress(ControlError):  # A step may have ended it.
-                await asyncio.to_thread(self._venue.controls.perform, "unsilence", silence)
+                await asyncio.to_thread(self._endpoint.controls.perform, "unsilence", silence)
 
-    async def _resume(self, host: str) -> Played:
+    async def _resume(self, host: str) -> ActionResult:
         held = self._paused.pop(host)
-        assert self._venue.controls
+        assert self._endpoint.controls
         if held.pause is not None:
             with suppress(ControlError):  # Its command may have been aborted.
-                await asyncio.to_thread(self._venue.controls.resume, held.pause)
+                await asyncio.to_thread(self._endpoint.controls.resume, held.pause)
         return await held.outcome
 
-    async def _news(self) -> list[Event]:
-        controls = self._venue.controls
+    async def _new_events(self) -> list[Event]:
+        controls = self._endpoint.controls
         events = await asyncio.to_thread(controls.events, self._seen) if controls else []
         self._seen = events[-1]["id"] if events else self._seen
         return events
 
-    def _lun(self, move: Move) -> int | None:
+    def _lun(self, action: CheckedAction) -> int | None:
         return next(
-            (each for each in (move.lun, self._venue.lun, self._scenario.lun) if each is not None), None
+            (each for each in (action.lun, self._endpoint.lun, self._scenario.lun) if each is not None), None
         )
 
-    async def _make(self, move: Move) -> Played:
-        lun = self._lun(move)
+    async def _perform(self, action: CheckedAction) -> ActionResult:
+        lun = self._lun(action)
         try:
-            outcome = await getattr(self._hosts[move.host].at(lun or 0), move.verb)(**move.arguments)
+            outcome = await getattr(self._hosts[action.host].at(lun or 0), action.verb)(**action.arguments)
         except TransportError as error:
             outcome = error
-        return Played(move, lun, None if isinstance(outcome, AsyncHost) else outcome)
+        return ActionResult(action, lun, None if isinstance(outcome, AsyncHost) else outcome)
 
 
 def _matches(expected: str, outcome: object) -> bool:
@@ -263,9 +270,9 @@ def _matches(expected: str, outcome: object) -> bool:
     return expected == (CONNECTION_LOST if outcome else "GOOD")
 
 
-def _mismatch(played: Played) -> str | None:
-    move, outcome, conflict = played.move, played.outcome, played.conflict
-    if not any(_matches(expected, outcome) for expected in move.expect):
+def _mismatch(played: ActionResult) -> str | None:
+    action, outcome, conflict = played.action, played.outcome, played.conflict
+    if not any(_matches(expected, outcome) for expected in action.expect):
         why = (
             conflict["message"]
             if conflict
@@ -273,14 +280,14 @@ def _mismatch(played: Played) -> str | None:
             if isinstance(outcome, TransportError)
             else getattr(outcome, "why", "")
         )
-        choices = " or ".join(move.expect).replace("_", " ")
+        choices = " or ".join(action.expect).replace("_", " ")
         return f"expected {choices}, but got {played}" + (f". {why}" if why else "")
-    if move.rule and conflict and conflict["rule"] != move.rule:
-        return f"expected the rule {move.rule}, but it was {conflict['rule']}. {conflict['message']}"
-    for wanted in move.value:
+    if action.rule and conflict and conflict["rule"] != action.rule:
+        return f"expected the rule {action.rule}, but it was {conflict['rule']}. {conflict['message']}"
+    for wanted in action.value:
         try:
             found = _plain(outcome.value if isinstance(outcome, Result) else None, wanted)
-            if move.verb == "read_blocks" and isinstance(found, str) and found != wanted:
+            if action.verb == "read_blocks" and isinstance(found, str) and found != wanted:
                 found = found.rstrip("\0")  # What filled out the last block.
         except (CommandError, IndexError) as error:
             return f"expected the value {wanted!r}, but there is none: {error}"

@@ -89,8 +89,8 @@ class ScenarioFile(Settings, kw_only=True):
 
 
 @dataclass(frozen=True)
-class Move:
-    """A checked action of one host."""
+class CheckedAction:
+    """What one host does, and what must come of it."""
 
     where: str
     host: str
@@ -105,15 +105,15 @@ class Move:
 
 
 @dataclass(frozen=True)
-class Turn:
-    """A checked step: moves that are made at once, or an operator's request."""
+class CheckedStep:
+    """Actions that are sent at once, or an operator's request."""
 
     where: str
     note: str
-    moves: list[Move]
+    actions: list[CheckedAction]
     winners: int | None = None
     operation: tuple[str, dict[str, object]] | None = None
-    pauses: bool = False  # Its one move is held, and has its outcome in the turn that `resumes` its host.
+    pauses: bool = False  # Its action is held, and has its outcome in the step that `resumes` its host.
     phase: Phase | None = None  # Of that pause.
     resumes: str | None = None
     wait: float = 0.0
@@ -165,7 +165,7 @@ class Scenario:
     def __init__(self, path: Path) -> None:
         self._document = document = Document.open(path)
         self._values = _PlainValues("")
-        self._moves: dict[tuple[int, bool], Move] = {}
+        self._actions: dict[tuple[int, bool], CheckedAction] = {}
         file: ScenarioFile = document.read(ScenarioFile)
         self.path, self.name, self.target, self.lun = path, file.name or path.stem, file.target, file.lun
         self.fail_on_hazard = file.fail_on_hazard
@@ -189,11 +189,11 @@ class Scenario:
             }
             with at("hosts"):
                 check_config(self.lab)
-            self.turns = [self._turn(step, ("steps", n)) for n, step in enumerate(file.steps)]
+            self.steps = [self._checked_step(step, ("steps", n)) for n, step in enumerate(file.steps)]
             for host, key in self._paused.items():
                 raise Mistake(f"no later step has `resume: {host}`", *key, "pause")
 
-    def _turn(self, step: Step, key: Key) -> Turn:
+    def _checked_step(self, step: Step, key: Key) -> CheckedStep:
         kinds = [
             name
             for name in ("do", "race", "fault", "control", "resume", "wait")
@@ -218,38 +218,42 @@ class Scenario:
         if step.hazard not in (None, *hazards):
             hint = suggest(str(step.hazard), hazards)
             raise Mistake(f"there is no hazard '{step.hazard}'; {hint}", *key, "hazard")
-        turn = replace(
-            self._plain_turn(step, key), pauses=bool(step.pause), phase=step.phase, hazard=step.hazard
+        checked = replace(
+            self._step_without_options(step, key),
+            pauses=bool(step.pause),
+            phase=step.phase,
+            hazard=step.hazard,
         )
-        self._follow_pauses(turn, key)
-        return turn
+        self._follow_pauses(checked, key)
+        return checked
 
-    def _follow_pauses(self, turn: Turn, key: Key) -> None:
-        if turn.resumes is not None and self._paused.pop(turn.resumes, None) is None:
-            raise Mistake(f"no earlier step has paused '{turn.resumes}'", *key, "resume")
-        for move in turn.moves:
-            if move.host in self._paused and (turn.pauses or move.verb in (*HELPERS, "clear_attentions")):
-                raise Mistake(f"{move.host} is paused; `resume` it first", *key)
-            if turn.pauses and move.verb not in HELPERS:
-                raise Mistake(f"only a SCSI command can be paused, and {move.verb} is none", *key, "pause")
-            if turn.pauses:
-                self._paused[move.host] = key
+    def _follow_pauses(self, checked: CheckedStep, key: Key) -> None:
+        if checked.resumes is not None and self._paused.pop(checked.resumes, None) is None:
+            raise Mistake(f"no earlier step has paused '{checked.resumes}'", *key, "resume")
+        for action in checked.actions:
+            host, verb = action.host, action.verb
+            if host in self._paused and (checked.pauses or verb in (*HELPERS, "clear_attentions")):
+                raise Mistake(f"{host} is paused; `resume` it first", *key)
+            if checked.pauses and verb not in HELPERS:
+                raise Mistake(f"only a SCSI command can be paused, and {verb} is none", *key, "pause")
+            if checked.pauses:
+                self._paused[host] = key
 
-    def _plain_turn(self, step: Step, key: Key) -> Turn:
+    def _step_without_options(self, step: Step, key: Key) -> CheckedStep:
         where = self._document.where(key)
         if all(each is None for each in (step.do, step.race, step.fault, step.control)):
-            return Turn(where, step.note, [], resumes=step.resume, wait=step.wait or 0)
+            return CheckedStep(where, step.note, [], resumes=step.resume, wait=step.wait or 0)
         if step.fault:
-            return Turn(where, step.note, [], operation=("add-fault", msgspec.to_builtins(step.fault)))
+            return CheckedStep(where, step.note, [], operation=("add-fault", msgspec.to_builtins(step.fault)))
         if step.control is not None:
-            return Turn(where, step.note, [], operation=self._operation(step, key))
+            return CheckedStep(where, step.note, [], operation=self._operation(step, key))
         if step.race is None:
-            return Turn(where, step.note, [self._move(step, key, ["good"])])
+            return CheckedStep(where, step.note, [self._action(step, key, ["good"])])
         if len(step.race) < 2:
             raise Mistake("a race needs two actions or more", *key, "race")
         usual = ["good"] if step.winners is None else ["good", "reservation_conflict"]
-        moves = [self._move(action, (*key, "race", n), usual) for n, action in enumerate(step.race)]
-        return Turn(where, step.note, moves, step.winners)
+        actions = [self._action(action, (*key, "race", n), usual) for n, action in enumerate(step.race)]
+        return CheckedStep(where, step.note, actions, step.winners)
 
     def _operation(self, step: Step, key: Key) -> tuple[str, dict[str, object]]:
         verb = str(step.control).lower().replace("_", "-")
@@ -265,14 +269,14 @@ class Scenario:
         request = self._document.convert(step.arguments, REQUESTS[verb], (*key, "with"))
         return verb, msgspec.to_builtins(request)
 
-    def _move(self, action: Action, key: Key, usual: list[str]) -> Move:
+    def _action(self, action: Action, key: Key, usual: list[str]) -> CheckedAction:
         """An action that aliases repeat is checked once."""
         known = id(action), len(usual) > 1
-        if known not in self._moves:
-            self._moves[known] = self._checked_move(action, key, usual)
-        return self._moves[known]
+        if known not in self._actions:
+            self._actions[known] = self._checked_action(action, key, usual)
+        return self._actions[known]
 
-    def _checked_move(self, action: Action, key: Key, usual: list[str]) -> Move:
+    def _checked_action(self, action: Action, key: Key, usual: list[str]) -> CheckedAction:
         if action.host not in self.hosts:
             raise Mistake(f"name one of the hosts; {suggest(action.host or '', self.hosts)}", *key, "host")
         verb, verbs = constant_name(action.do or "").lower(), (*HELPERS, *_SESSION_VERBS, *_RESETS)
@@ -300,7 +304,7 @@ class Scenario:
                     f"'{each.lower()}' is no status, sense name or KEY/ASC/ASCQ; {hint}", *key, "expect"
                 )
         where, value = self._document.where(key), self._value(action.value, key)
-        return Move(
+        return CheckedAction(
             where, str(action.host), verb, arguments, action.lun, expect, action.rule, value, harmless, opcode
         )
 

@@ -32,7 +32,7 @@ def write(tmp_path):
 def test_each_shipped_scenario_passes(path):
     report = play(Scenario(path))
 
-    assert (report.failure, len(report.rows)) == (None, len(report.scenario.turns))
+    assert (report.failure, len(report.rows)) == (None, len(report.scenario.steps))
 
 
 def test_demo_prints_a_timeline_with_a_column_for_each_host():
