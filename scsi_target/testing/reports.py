@@ -46,7 +46,8 @@ def print_timeline(report: Report, console: Console) -> None:
         )
         if step.operation:
             remarks.append(f"operator: {step.operation[0]}{_arguments(step.operation[1])}")
-        remarks += [f"wait {step.wait:g} s"] * bool(step.wait)
+        if step.wait:
+            remarks.append(f"wait {step.wait:g} s")
         why = [Text(printable(each), "dim") for each in remarks]
         for hazard in report.hazards.get(number, ()):
             why.append(Text(printable(f"HAZARD {hazard['rule']}: {hazard['harm']}"), "bold red"))

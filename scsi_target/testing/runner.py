@@ -1,7 +1,6 @@
 """Playing a scenario, against a lab of its own or any iSCSI target."""
 
 import asyncio
-import re
 import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
@@ -19,9 +18,10 @@ from ..network.address import other_paths
 from ..network.credentials import Chap
 from ..network.event_loop import run
 from ..reporting.events import Event
-from ..scsi.sense import Sense
 from .lab import Lab
-from .scenario import CONNECTION_LOST, SENSE_PATTERN, CheckedAction, CheckedStep, HostSpec, Scenario
+from .outcomes import CONNECTION_LOST, matches, plain_value
+from .scenario import CheckedAction, CheckedStep, Scenario
+from .scenario_file import HostSpec
 
 _PAUSE_SECONDS = 10
 
@@ -125,9 +125,8 @@ class _Run:
         )
         if spec.port > 1 and not endpoint.portals:
             found = await make(endpoint.portal).discover()
-            portals = list(
-                map(str, other_paths(endpoint.portal, found.get(target or next(iter(found), ""), ())))
-            )
+            addresses = found.get(target or next(iter(found), ""), ())
+            portals = [str(each) for each in other_paths(endpoint.portal, addresses)]
         if spec.port > len(portals):
             raise TransportError(f"{name} wants port {spec.port}, but the target has {len(portals)}")
         return make(portals[spec.port - 1], target)
@@ -174,14 +173,16 @@ class _Run:
         self._conflicts += [event for event in events if event["kind"] == "conflict"]
         conflicts = self._conflicts[conflicts_before:]
         hazards = report.hazards[len(report.rows)] = [event for event in events if event["kind"] == "hazard"]
-        for each in (each for each in played if not each.paused):
+        for each in played:
+            if each.paused:
+                continue
             sender = self._hosts[each.action.host].isid, self._scenario.hosts[each.action.host].port, each.lun
             each.conflict = next(
                 (e for e in conflicts if (e["isid"], e.get("port", 1), e["lun"]) == sender), None
             )
             if problem := _mismatch(each):
                 return f"{each.action.where}: {each.action.verb} from {each.action.host}: {problem}"
-        winners = sum(_matches("GOOD", each.outcome) for each in played)
+        winners = sum(matches("GOOD", each.outcome) for each in played)
         if step.winners not in (None, winners):
             return f"{step.where}: expected {step.winners} winner(s) of the race, but there were {winners}"
         if step.hazard not in (None, *(each["rule"] for each in hazards)):
@@ -256,37 +257,25 @@ class _Run:
         return ActionResult(action, lun, None if isinstance(outcome, AsyncHost) else outcome)
 
 
-def _matches(expected: str, outcome: object) -> bool:
-    if isinstance(outcome, Result):
-        sense = outcome.sense
-        if sense and SENSE_PATTERN.fullmatch(expected):
-            found = f"{sense.key:X}/{sense.asc:02X}/{sense.ascq:02X}"
-            return bool(re.fullmatch(expected[-len(found) :].replace("X", "."), found))
-        return expected == outcome.status.name or (
-            sense is not None and sense == Sense.__members__.get(expected)
-        )
-    if isinstance(outcome, TaskResponse):
-        return expected == outcome.name or (expected == "GOOD" and outcome is TaskResponse.FUNCTION_COMPLETE)
-    return expected == (CONNECTION_LOST if outcome else "GOOD")
+def _reason(played: ActionResult) -> str:
+    if played.conflict:
+        return played.conflict["message"]
+    if isinstance(played.outcome, TransportError):
+        return str(played.outcome)
+    return played.outcome.why if isinstance(played.outcome, Result) else ""
 
 
 def _mismatch(played: ActionResult) -> str | None:
     action, outcome, conflict = played.action, played.outcome, played.conflict
-    if not any(_matches(expected, outcome) for expected in action.expect):
-        why = (
-            conflict["message"]
-            if conflict
-            else outcome
-            if isinstance(outcome, TransportError)
-            else getattr(outcome, "why", "")
-        )
+    if not any(matches(expected, outcome) for expected in action.expect):
+        why = _reason(played)
         choices = " or ".join(action.expect).replace("_", " ")
         return f"expected {choices}, but got {played}" + (f". {why}" if why else "")
     if action.rule and conflict and conflict["rule"] != action.rule:
         return f"expected the rule {action.rule}, but it was {conflict['rule']}. {conflict['message']}"
     for wanted in action.value:
         try:
-            found = _plain(outcome.value if isinstance(outcome, Result) else None, wanted)
+            found = plain_value(outcome.value if isinstance(outcome, Result) else None, wanted)
             if action.verb == "read_blocks" and isinstance(found, str) and found != wanted:
                 found = found.rstrip("\0")  # What filled out the last block.
         except (CommandError, IndexError) as error:
@@ -294,15 +283,3 @@ def _mismatch(played: ActionResult) -> str | None:
         if found != wanted:
             return f"expected the value {wanted!r}, but got {found!r}"
     return None
-
-
-def _plain(value: object, wanted: object) -> object:
-    """A value as YAML would have it, with only the fields that the scenario names."""
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    if hasattr(value, "_asdict"):
-        return {k: v for k, v in value._asdict().items() if not isinstance(wanted, dict) or k in wanted}
-    if isinstance(value, list):
-        like = wanted if isinstance(wanted, list) else []
-        return [_plain(item, like[n] if n < len(like) else None) for n, item in enumerate(value)]
-    return value

@@ -1,91 +1,41 @@
-"""The shape of a scenario file, and the checks that it passes before any step runs."""
+"""A scenario, and the checks that it passes before any step runs."""
 
 import inspect
 import os
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Annotated, get_type_hints
+from typing import get_type_hints
 
 import msgspec
 import yaml
-from msgspec import Meta, field
 
 from ..configuration.checks import check_config
-from ..configuration.fault import Fault, Phase
+from ..configuration.fault import Phase
 from ..configuration.lab import InitiatorConfig, LabConfig
 from ..configuration.load import load_config, packaged
 from ..control.requests import REQUESTS
 from ..errors import ConfigError, suggest
 from ..gate.hazard import Hazard
 from ..initiator.async_host import AsyncHost
-from ..initiator.commands import HELPERS, CdbBuilder, Commands
-from ..iscsi.pdu import TaskResponse
+from ..initiator.commands import HELPERS, CdbBuilder
 from ..network.names import initiator_name
 from ..reservations.terms import Rule
-from ..scsi.sense import Sense
-from ..scsi.status import Status
 from ..settings.reader import MAX_NUMBER, Document
-from ..settings.structs import FilePath, Key, Mistake, Settings, at
+from ..settings.structs import Key, Mistake, at
 from ..text.spelling import constant_name
-
-CONNECTION_LOST = "CONNECTION_LOST"
-SENSE_PATTERN = re.compile(r"0?[0-9A-F]/[0-9A-FX]{2}/[0-9A-FX]{2}")
+from .outcomes import parse_outcome
+from .scenario_file import Action, HostSpec, ScenarioFile, Step
 
 _SESSION_VERBS = ("login", "logout", "disconnect", "clear_attentions")
+_NEED_NO_LUN = ("login", "logout", "disconnect", "target_reset")
 _RESETS = ("lun_reset", "target_reset")  # A tape drive rewinds when it is reset.
-_OUTCOMES = {*Status.__members__, *Sense.__members__, *TaskResponse.__members__, CONNECTION_LOST}
 # The opcodes that neither write nor move a medium, on any kind of device.
 _HARMLESS = frozenset(
     bytes.fromhex("00 03 05 12 16 17 1A 1E 25 28 34 42 43 44 4D 56 57 5A 5E 5F 88 8C 9E A0 B8 BE")
 )
-
-AnyLun = Annotated[int, Meta(ge=0, le=0x3FFF)]
-
-
-class HostSpec(Settings, kw_only=True):
-    initiator: str | None = None
-    isid: (
-        Annotated[str, Meta(pattern="^[0-9a-fA-F]{12}$", description="An ISID is 12 hex digits.")] | None
-    ) = None
-    scsi_id: Annotated[int, Meta(ge=0)] | None = None
-    port: Annotated[int, Meta(ge=1)] = 1
-
-
-class Action(Settings, kw_only=True):
-    host: str | None = None
-    do: str | None = None
-    arguments: object = field(default=None, name="with")
-    lun: AnyLun | None = None
-    expect: list[str] | str | None = None
-    rule: str | None = None
-    value: object = None
-    note: str = ""
-
-
-class Step(Action, kw_only=True):
-    race: list[Action] | None = None
-    winners: Annotated[int, Meta(ge=0)] | None = None
-    fault: Fault | None = None
-    control: str | None = None
-    pause: bool | None = None
-    phase: Phase | None = None
-    resume: str | None = None
-    hazard: str | None = None
-    wait: Annotated[float, Meta(ge=0, le=86400)] | None = None
-
-
-class ScenarioFile(Settings, kw_only=True):
-    name: str | None = None
-    lab: LabConfig | FilePath | None = None
-    target: str | None = None
-    lun: AnyLun | None = None
-    fail_on_hazard: bool = False
-    hosts: list[str] | dict[str, HostSpec]
-    steps: list[Step]
 
 
 @dataclass(frozen=True)
@@ -134,16 +84,6 @@ def find_scenario(name: str) -> Path:
     return shipped[name]
 
 
-def _outcome(text: str) -> str:
-    """A name as a constant has it, or sense as KEY/ASC/ASCQ."""
-    name = constant_name(text)
-    if name not in _OUTCOMES:
-        with suppress(ConfigError):
-            sense = Sense.parse(text)
-            return f"{sense.key:X}/{sense.asc:02X}/{sense.ascq:02X}"
-    return name
-
-
 class _PlainValues(yaml.SafeLoader):
     def construct_yaml_int(self, node: yaml.ScalarNode) -> int:
         if len(node.value) > MAX_NUMBER:
@@ -165,7 +105,7 @@ class Scenario:
     def __init__(self, path: Path) -> None:
         self._document = document = Document.open(path)
         self._values = _PlainValues("")
-        self._actions: dict[tuple[int, bool], CheckedAction] = {}
+        self._actions: dict[tuple[int, tuple[str, ...]], CheckedAction] = {}
         file: ScenarioFile = document.read(ScenarioFile)
         self.path, self.name, self.target, self.lun = path, file.name or path.stem, file.target, file.lun
         self.fail_on_hazard = file.fail_on_hazard
@@ -190,7 +130,8 @@ class Scenario:
             with at("hosts"):
                 check_config(self.lab)
             self.steps = [self._checked_step(step, ("steps", n)) for n, step in enumerate(file.steps)]
-            for host, key in self._paused.items():
+            if self._paused:
+                host, key = next(iter(self._paused.items()))
                 raise Mistake(f"no later step has `resume: {host}`", *key, "pause")
 
     def _checked_step(self, step: Step, key: Key) -> CheckedStep:
@@ -199,7 +140,8 @@ class Scenario:
             for name in ("do", "race", "fault", "control", "resume", "wait")
             if getattr(step, name) is not None
         ]
-        kinds = kinds or ["note"] * bool(step.note)
+        if step.note and not kinds:
+            kinds = ["note"]
         if len(kinds) != 1:
             raise Mistake(
                 "a step has exactly one of do, race, fault, control, resume and wait, or only a note", *key
@@ -271,7 +213,7 @@ class Scenario:
 
     def _action(self, action: Action, key: Key, usual: list[str]) -> CheckedAction:
         """An action that aliases repeat is checked once."""
-        known = id(action), len(usual) > 1
+        known = id(action), tuple(usual)
         if known not in self._actions:
             self._actions[known] = self._checked_action(action, key, usual)
         return self._actions[known]
@@ -282,11 +224,9 @@ class Scenario:
         verb, verbs = constant_name(action.do or "").lower(), (*HELPERS, *_SESSION_VERBS, *_RESETS)
         if verb not in verbs:
             raise Mistake(f"there is no command '{action.do}'; {suggest(verb, verbs)}", *key, "do")
-        if action.lun is None and self.lun is None and verb not in (*_SESSION_VERBS[:3], "target_reset"):
+        if action.lun is None and self.lun is None and verb not in _NEED_NO_LUN:
             raise Mistake("give a `lun`, here or at the top of the file", *key)
-        arguments = self._arguments(
-            getattr(Commands if verb in HELPERS else AsyncHost, verb), action.arguments, key
-        )
+        arguments = self._arguments(getattr(AsyncHost, verb), action.arguments, key)
         with at(*key, "with"):
             opcode = getattr(CdbBuilder(), verb)(**arguments).cdb[0] if verb in HELPERS else None
         harmless = verb in _SESSION_VERBS or opcode in _HARMLESS
@@ -296,13 +236,10 @@ class Scenario:
                 f"there is no rule '{action.rule}'; {suggest(str(action.rule), rules)}", *key, "rule"
             )
         wanted = [action.expect] if isinstance(action.expect, str) else action.expect
-        expect = [_outcome(each) for each in wanted or (["reservation_conflict"] if action.rule else usual)]
-        for each in expect:
-            if each not in _OUTCOMES and not SENSE_PATTERN.fullmatch(each):
-                hint = suggest(each, map(str.lower, _OUTCOMES))
-                raise Mistake(
-                    f"'{each.lower()}' is no status, sense name or KEY/ASC/ASCQ; {hint}", *key, "expect"
-                )
+        if not wanted:
+            wanted = ["reservation_conflict"] if action.rule else usual
+        with at(*key, "expect"):
+            expect = [parse_outcome(each) for each in wanted]
         where, value = self._document.where(key), self._value(action.value, key)
         return CheckedAction(
             where, str(action.host), verb, arguments, action.lun, expect, action.rule, value, harmless, opcode
@@ -318,10 +255,9 @@ class Scenario:
         key, shapes = (*step, "with"), dict(_argument_types(helper))
         if "data" in shapes:
             shapes["text"] = str  # The same as `data`, but not in hex.
+        given = self._document.entries(node, str, key) if isinstance(node, yaml.Node) else {}
         arguments = {}
-        for name, value in (
-            self._document.entries(node, str, key) if isinstance(node, yaml.Node) else {}
-        ).items():
+        for name, value in given.items():
             if name not in shapes:
                 raise Mistake(f"unknown key; {suggest(name, shapes)}", *key, name)
             arguments[name] = self._document.convert(value, shapes[name], (*key, name))
