@@ -129,7 +129,11 @@ def test_kills_lose_no_block_and_no_key_of_a_disk(serve, kills):
             blocks[lba] = found
         stored = sum(disk.read_keys().value)
         assert stored in (key, unsure_key)
-        key = unsure_key = stored
+        # However soon the kill comes, there is something to lose. The random writes end before this block.
+        blocks[255], key = rng.randbytes(512), stored + 1
+        disk.write_blocks(255, blocks[255]).check()
+        disk.register(key, old_key=stored, aptpl=True).check()
+        unsure_blocks, unsure_key = blocks, key
         killer = threading.Timer(rng.uniform(0.01, 0.08), server.kill)
         killer.start()
         with contextlib.suppress(TransportError):
@@ -145,5 +149,3 @@ def test_kills_lose_no_block_and_no_key_of_a_disk(serve, kills):
                 disk.register(unsure_key, old_key=key, aptpl=True).check()
                 key = unsure_key
         killer.join()
-
-    assert key and any(map(any, blocks))
