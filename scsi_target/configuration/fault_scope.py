@@ -54,7 +54,7 @@ def _targets(target: str | None, config: LabConfig) -> list[TargetConfig]:
 
 def _places(target: str | None, lun: int | None, config: LabConfig) -> dict[tuple[str, int], str]:
     """The model at each target and LUN that these name."""
-    places = {}
+    places: dict[tuple[str, int], str] = {}
     for each in _targets(target, config):
         if lun is None:
             places |= {(each.name, number): unit.model for number, unit in each.luns.items()}
