@@ -53,23 +53,24 @@ def guest_options(verb: Verb) -> Verb:
 
 def make_guest(options: GuestOptions) -> "Guest":
     from ..linux.guest import Guest
+    from ..linux.hardware import Hardware
     from ..linux.kernel_choice import choose_kernel
-    from ..linux.qemu import Machine
     from ..linux.requirements import check_requirements
+    from ..linux.starter import Starter
     from ..text.spelling import parse_size
 
     memory = parse_size(options["memory"])
     if memory < 256 * 2**20:
         raise click.BadParameter("the guest needs at least 256MiB", param_hint="--memory")
     check_requirements([Path.cwd()], options["accel"])
-    machine = Machine(
+    hardware = Hardware(
         kernel=choose_kernel(options["kernel"]),
         shared=[Path.cwd()],
         memory=memory,
         cpus=options["cpus"],
         network=options["network"],
     )
-    return Guest(machine, options["accel"])
+    return Guest(Starter(hardware, options["accel"]))
 
 
 @click.command(

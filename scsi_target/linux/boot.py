@@ -6,13 +6,13 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import TypeVar, cast
+from typing import BinaryIO, TypeVar, cast
 
 from ..errors import GuestError
 from ..network.address import Address
 from .channel import Channel
 from .forwarding import Forwarding
-from .qemu import Machine, Qemu
+from .qemu import Launch, Qemu
 
 T = TypeVar("T")
 
@@ -24,7 +24,7 @@ def _fail(futures: Iterable[Future[T]], error: Exception) -> None:
 
 
 class Boot:
-    def __init__(self, machine: Machine, *, kvm: bool) -> None:
+    def __init__(self, launch: Launch) -> None:
         self.ready: Future[None] = Future()
         self.jobs: dict[int, Future[int]] = {}
         self.routes: Mapping[int, Address] = {}
@@ -36,21 +36,22 @@ class Boot:
         self._qemu: Qemu | None = None
         self._wake = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
         self._thread = threading.Thread(
-            target=self._live, args=(machine, kvm), name="scsi-target guest", daemon=True
+            target=self._live, args=(launch,), name="scsi-target guest", daemon=True
         )
         self._thread.start()
 
-    def _live(self, machine: Machine, kvm: bool) -> None:
+    def _live(self, launch: Launch) -> None:
         failure: Exception | None = None
         try:
             with self._lock:
-                qemu = self._qemu = None if self._stopped else Qemu(machine, kvm=kvm)
+                qemu = self._qemu = None if self._stopped else Qemu(launch)
             if qemu:
                 self.channel = Channel(qemu.link.fileno(), inside=False)
                 self.forwarding = Forwarding(self.channel, lambda port: self.routes.get(port))
-                self.channel.handlers |= {"ready": lambda: self.ready.set_result(None), "ended": self._ended}
+                self.channel.handlers |= {"pong": lambda: self.ready.set_result(None), "ended": self._ended}
                 self.channel.watch(self._wake, self._do_work)
                 try:
+                    self.channel.say("ping", {})
                     self.channel.run()
                 finally:
                     self.forwarding.stop_all()
@@ -91,6 +92,10 @@ class Boot:
             if not self._stopped:
                 self._waiting.remove(done)
         return result
+
+    def save(self, file: BinaryIO) -> None:
+        assert self._qemu
+        self._qemu.monitor.save(file)
 
     def stop(self) -> None:
         with self._lock:

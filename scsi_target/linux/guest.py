@@ -2,6 +2,7 @@
 
 import os
 import socket
+import time
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
@@ -11,68 +12,45 @@ from typing import Self, cast, get_args
 from ..errors import GuestError, suggest
 from ..network.address import Address
 from ..network.listening import socket_address
-from ..reporting.events import log
-from .boot import Boot
 from .forwarding import LOOPBACK
+from .hardware import Hardware
 from .inside.system import OURS
 from .interpreter import launcher_script
 from .job import Job, RunningCommand
 from .kernel_choice import choose_kernel
-from .kvm import Accelerator, should_try_kvm
+from .kvm import Accelerator
 from .programs import find, search_path
-from .qemu import Machine
 from .requirements import check_requirements
+from .starter import Starter
 
-_BOOT_SECONDS = 180
-_KVM_BOOT_SECONDS = 20  # Nested virtualisation can offer a KVM that does not work.
 _TASK_SECONDS = 300
 
 
 class Guest:
     """A context manager. Entering it returns once the guest can run programs."""
 
-    def __init__(self, machine: Machine, accelerator: Accelerator = "auto") -> None:
-        self.machine = machine
-        self._accelerator = accelerator
+    def __init__(self, starter: Starter) -> None:
+        self._starter = starter
 
     def __enter__(self) -> Self:
-        self.uses_kvm = should_try_kvm(self._accelerator)
+        hardware = self._starter.hardware
+        with self._starter:
+            self._boot = self._starter.start()
         try:
-            self._start()
-        except GuestError:
-            if not self.uses_kvm or self._accelerator == "kvm":
-                raise
-            log.warning("the guest did not boot with KVM, so it is emulated; `--accel tcg` saves the attempt")
-            self.uses_kvm = False
-            self._start()
-        return self
-
-    def _start(self) -> None:
-        machine = self.machine
-        seconds = _KVM_BOOT_SECONDS if self.uses_kvm and self._accelerator == "auto" else _BOOT_SECONDS
-        self._boot = Boot(machine, kvm=self.uses_kvm)
-        try:
-            try:
-                self._boot.ready.result(seconds)
-            except TimeoutError:
-                self._boot.stop()
-                raise GuestError(
-                    f"the guest did not boot within {seconds} s. The end of its console follows",
-                    output=self._boot.console,
-                ) from None
-            iscsi = self._start_task("start_iscsi")
+            self._tell("wake", now=time.time(), seed=os.urandom(32).hex())
             self.do(
                 "furnish",
-                modules=str(machine.kernel.modules),
+                modules=str(hardware.kernel.modules),
                 modprobe=find("modprobe"),
-                shared=[str(folder) for folder in machine.shared],
+                shared=[str(folder) for folder in hardware.shared],
                 launcher=launcher_script(),
-                network=machine.network,
+                network=hardware.network,
             )
-            iscsi.wait(_TASK_SECONDS, check=True)
+            self.do("start_iscsi")
         except BaseException:
             self._boot.stop()
             raise
+        return self
 
     def __exit__(self, *exception: object) -> None:
         self._boot.stop()
@@ -141,4 +119,4 @@ def guest_from_environment(shared: Sequence[Path]) -> Guest:
     folders = [each.resolve() for each in shared]
     check_requirements(folders, accelerator)
     kernel = choose_kernel(os.environ.get("SCSI_TARGET_KERNEL"))
-    return Guest(Machine(kernel=kernel, shared=folders), accelerator)
+    return Guest(Starter(Hardware(kernel=kernel, shared=folders), accelerator))

@@ -1,45 +1,47 @@
-"""The guest's first files. They make this machine's files its root, with every write kept in memory."""
+"""The guest's first files: its modules, BusyBox and the agent."""
 
-import hashlib
 import os
 import stat
-from collections.abc import Mapping
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePath
 
-from ..errors import GuestError
-from ..storage.files import replacing
-from .cache import cache_folder, filling
-from .interpreter import agent_script
+from .inside.root import EARLY
+from .inside.system import BUSYBOX, OURS
+from .interpreter import pack_agent
 from .kernel import Kernel
 from .programs import find, output
 
-# /proc comes before Python, whose loader needs it for a library path with $ORIGIN.
-_INIT = b"""#!/busybox sh
+# The guest's own file systems come before Python, whose loader needs /proc for a library path with $ORIGIN.
+_INIT = f"""#!{EARLY}/busybox sh
 set -e
-for module in /modules/*; do /busybox insmod "$module" || echo "could not load $module"; done
-/busybox mkdir /outside /changes /merged
-/busybox mount -t 9p -o trans=virtio,version=9p2000.L,msize=512000,cache=loose,ro outside /outside
-/busybox mount -t tmpfs -o mode=755,size=90% changes /changes
-/busybox mkdir /changes/files /changes/work
-/busybox mount -t overlay -o lowerdir=/outside,upperdir=/changes/files,workdir=/changes/work root /merged
-/busybox mount -t proc proc /merged/proc
-/busybox mount -t devtmpfs dev /merged/dev
-/busybox mount -t tmpfs -o mode=755 run /merged/run
-/busybox mkdir -p /merged/run/scsi-target/bin
-/busybox cp /busybox /merged/run/scsi-target
+cd {EARLY}
+for module in modules/*; do ./busybox insmod "$module" || echo "could not load $module"; done
+./busybox rm -r modules
+./busybox mkdir -p /proc /sys /dev /run outside changes merged
+./busybox mount -t proc proc /proc
+./busybox mount -t sysfs sys /sys
+./busybox mount -t devtmpfs dev /dev
+./busybox mount -t tmpfs -o mode=755 run /run
+./busybox mount -t tmpfs -o mode=755,size=90% changes changes
+./busybox mkdir -p {OURS}/bin changes/files changes/work
+./busybox cp busybox {BUSYBOX}
+for kind in 9p overlay; do ./busybox grep -qw $kind /proc/filesystems; done
 """
 # Programs do this, since a Python may have been built without lzma.
 _UNPACKERS = {".xz": ("busybox", "xzcat"), ".gz": ("busybox", "zcat"), ".zst": ("zstd", "-dc")}
 
 
-def _archive(files: Mapping[str, bytes | None]) -> bytes:
-    """In cpio's "newc" format, of which Linux reads several in a row. None stands for a folder."""
+def _archive(files: Mapping[str, bytes | Path]) -> bytes:
+    """In cpio's "newc" format, of which Linux reads several in a row. A path as the content makes a link."""
+    folders = {str(folder) for name in files for folder in PurePath(name).parents[:-1]}
+    entries = [(name, stat.S_IFDIR, b"") for name in sorted(folders)]
+    for name, content in sorted(files.items()):
+        entries.append((name, stat.S_IFLNK if isinstance(content, Path) else stat.S_IFREG, bytes(content)))
     pieces = []
-    for number, (name, content) in enumerate([*files.items(), ("TRAILER!!!", b"")], 1):
-        mode, data = (stat.S_IFDIR if content is None else stat.S_IFREG) | 0o755, content or b""
-        fields = (number, mode, 0, 0, 1, 0, len(data), 0, 0, 0, 0, len(name) + 1, 0)
-        header = b"070701" + b"%08x" * len(fields) % fields + name.encode() + b"\0"
+    for number, (name, kind, data) in enumerate([*entries, ("TRAILER!!!", 0, b"")], 1):
+        path = os.fsencode(name) + b"\0"
+        fields = (number, kind | 0o755, 0, 0, 1, 0, len(data), 0, 0, 0, 0, len(path), 0)
+        header = b"070701" + b"%08x" * len(fields) % fields + path
         pieces += [header, bytes(-len(header) % 4), data, bytes(-len(data) % 4)]
     return b"".join(pieces)
 
@@ -51,24 +53,25 @@ def _unpacked(module: Path) -> bytes:
     return output([find(program), argument, module])
 
 
-def _modules(files: list[Path]) -> bytes:
-    """Unpacking them takes a moment, so the archive is cached."""
-    state = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in files]
-    cached = cache_folder() / f"modules-{hashlib.sha256(ascii(state).encode()).hexdigest()[:16]}.cpio"
-    if cached.exists():
-        return cached.read_bytes()
-    named = {
-        f"modules/{n:02}-{path.name.partition('.')[0]}.ko": _unpacked(path) for n, path in enumerate(files)
-    }
-    archive = _archive({"modules": None, **named})
-    with suppress(GuestError), filling(), replacing(cached) as file:  # A guest can do without the cache.
-        file.write(archive)
-    return archive
+class Initrd:
+    def __init__(self, kernel: Kernel, more_modules: Sequence[str]) -> None:
+        self._modules = kernel.module_files(*more_modules)
+        agent = pack_agent()
+        self._own = _archive(
+            {
+                "/init": os.fsencode(_INIT + agent.script),
+                f"{EARLY}/busybox": Path(find("busybox")).read_bytes(),
+                **agent.files,
+            }
+        )
 
+    def sources(self) -> list[bytes]:
+        """All that its content comes from. That is quicker to get than the content."""
+        return [self._own, *(each.read_bytes() for each in self._modules)]
 
-def build_initrd(kernel: Kernel, *more_modules: str) -> bytes:
-    own = {
-        "init": _INIT + os.fsencode(agent_script("/busybox", "switch_root", "/merged")),
-        "busybox": Path(find("busybox")).read_bytes(),
-    }
-    return _modules(kernel.module_files(*more_modules)) + _archive(own)
+    def content(self) -> bytes:
+        modules = {
+            f"{EARLY}/modules/{number:02}-{path.name.partition('.')[0]}.ko": _unpacked(path)
+            for number, path in enumerate(self._modules)
+        }
+        return _archive(modules) + self._own

@@ -4,88 +4,78 @@ import os
 import socket
 import subprocess
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import BinaryIO
+import threading
+from contextlib import ExitStack, suppress
+from typing import BinaryIO, NamedTuple
 
-from .initrd import build_initrd
-from .inside.agent import PORT_NAME
-from .kernel import Kernel
+from .hardware import Hardware
+from .monitor import Monitor
 from .ownership import excuse_chown
 from .programs import QEMU, find, look_for
+from .saved_state import stream_size
 
-# With panic=-1 and -no-reboot, QEMU exits when the guest fails.
-_KERNEL_OPTIONS = (
-    "console=ttyS0 quiet panic=-1 mitigations=off nokaslr cryptomgr.notests no_timer_check "
-    "tsc=reliable init_on_alloc=0 audit=0 i8042.nokbd i8042.noaux"
-)
-_NETWORK = ("-netdev", "user,id=net", "-device", "virtio-net-pci,netdev=net,romfile=")
 _CONSOLE_LINES = 40
 
 
-@dataclass(frozen=True, kw_only=True)
-class Machine:
-    """What the guest is made of."""
+class Launch(NamedTuple):
+    """How a guest comes to life: from an initrd, or from a saved state."""
 
-    kernel: Kernel
-    shared: Sequence[Path]  # The folders that it may change.
-    memory: int = 2 * 2**30
-    cpus: int = 1
-    network: bool = False
+    hardware: Hardware
+    kvm: bool
+    initrd: BinaryIO | None = None
+    state: BinaryIO | None = None
 
 
-def _nameless_file() -> BinaryIO:
+def nameless_file() -> BinaryIO:
     if hasattr(os, "memfd_create"):  # The Pythons of uv and conda may lack it.
         return open(os.memfd_create("scsi-target"), "a+b")
     return tempfile.TemporaryFile("a+b")
 
 
-def _share(folder: Path, tag: str, *options: str) -> list[str]:
-    path = str(folder).replace(",", ",,")  # So QEMU's options spell a comma.
-    return [
-        "-virtfs",
-        ",".join(
-            ["local", f"path={path}", f"mount_tag={tag}", "security_model=none", "multidevs=remap", *options]
-        ),
-    ]
+def _stream_of(state: BinaryIO) -> socket.socket:
+    """Newer QEMUs take no plain file for -incoming, so a thread sends it."""
+    ours, theirs = socket.socketpair()
+    descriptor, size = os.dup(state.fileno()), stream_size(state)
+
+    def send() -> None:
+        with ours, suppress(ConnectionError):
+            sent = 0
+            while count := os.sendfile(ours.fileno(), descriptor, sent, size - sent):
+                sent += count
+        os.close(descriptor)
+
+    threading.Thread(target=send, name="scsi-target saved guest", daemon=True).start()
+    return theirs
 
 
 class Qemu:
-    def __init__(self, machine: Machine, *, kvm: bool) -> None:
+    def __init__(self, launch: Launch) -> None:
         """It needs a thread of its own. It ends with that thread, where `setpriv` is there to arrange it."""
-        content = build_initrd(machine.kernel, *["virtio_net"] * machine.network)
-        self.link, theirs = socket.socketpair()
-        self._console = _nameless_file()
-        with theirs, _nameless_file() as initrd:
-            initrd.write(content)
-            initrd.flush()
-            guard = look_for("setpriv")
-            command = [
-                *([guard, "--pdeathsig", "KILL"] if guard else []),
-                *(find(QEMU), "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none"),
-                *(("-accel", "kvm", "-cpu", "host") if kvm else ("-accel", "tcg", "-cpu", "max")),
-                *("-m", f"{machine.memory // 2**20}M", "-smp", str(machine.cpus), "-serial", "stdio"),
-                *("-kernel", str(machine.kernel.image), "-append", _KERNEL_OPTIONS),
-                *("-initrd", f"/proc/self/fd/{initrd.fileno()}", "-device", "virtio-rng-pci"),
-                *(
-                    "-chardev",
-                    f"socket,id=link,fd={theirs.fileno()}",
-                    "-device",
-                    "virtio-serial-pci,max_ports=2",
-                ),
-                *("-device", f"virtserialport,chardev=link,name={PORT_NAME}"),
-                *(_NETWORK if machine.network else ()),
-                *_share(Path("/"), "outside", "readonly=on"),
-                *(word for n, folder in enumerate(machine.shared) for word in _share(folder, f"shared{n}")),
-            ]
+        hardware = launch.hardware
+        self._console = nameless_file()
+        (self.link, link), (monitor_here, monitor) = socket.socketpair(), socket.socketpair()
+        self.monitor = Monitor(monitor_here)
+        guard = look_for("setpriv")
+        words = [guard, "--pdeathsig", "KILL"] if guard else []
+        words += [find(QEMU), *hardware.options(kvm=launch.kvm), *hardware.folder_options()]
+        words += ["-kernel", str(hardware.kernel.image)]
+        words += ["-chardev", f"socket,id=link,fd={link.fileno()}"]
+        words += ["-chardev", f"socket,id=monitor,fd={monitor.fileno()}", "-mon", "monitor,mode=control"]
+        passed = [link.fileno(), monitor.fileno()]
+        with link, monitor, ExitStack() as stack:
+            if launch.initrd:
+                passed.append(launch.initrd.fileno())
+                words += ["-initrd", f"/proc/self/fd/{passed[-1]}"]
+            if launch.state:
+                passed.append(stack.enter_context(_stream_of(launch.state)).fileno())
+                words += ["-incoming", f"fd:{passed[-1]}"]
             excuse_chown()
             self._process = subprocess.Popen(
-                command,
+                words,
                 stdin=subprocess.DEVNULL,
                 stdout=self._console,
                 stderr=self._console,
-                pass_fds=(theirs.fileno(), initrd.fileno()),
+                pass_fds=passed,
                 start_new_session=True,  # Ctrl-C is for us to act on.
             )
 
@@ -97,6 +87,7 @@ class Qemu:
         self._process.kill()
         self._process.wait()
         self.link.close()
+        self.monitor.close()
         with self._console:
             self._console.seek(0)
             lines = self._console.read().decode(errors="replace").splitlines()

@@ -235,6 +235,4 @@ def test_a_guest_that_fails_to_boot_shows_its_console(tmp_path):
 
     said = cli("linux", "--kernel", image, "true", env={"SCSI_TARGET_CACHE": str(tmp_path)}, status=1).stderr
 
-    assert (
-        "the guest failed to boot" in said and "could not load /modules/" in said and "Kernel panic" in said
-    )
+    assert "the guest failed to boot" in said and "could not load modules/" in said and "Kernel panic" in said

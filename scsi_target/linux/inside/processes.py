@@ -6,6 +6,7 @@ import signal
 import struct
 import termios
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 from ..channel import Channel
 from . import open_iscsi, separation, system
@@ -70,11 +71,16 @@ class Processes:
         self._outputs[job] = streams[1:]
 
     def _reap(self) -> None:
+        """As process 1, the agent also inherits every orphan."""
         os.read(self._exits, 4096)
-        for job, process in list(self._running.items()):
-            ended, status = os.waitpid(process, os.WNOHANG)
-            if ended:
-                self._ended(job, status)
+        jobs = {process: job for job, process in self._running.items()}
+        with suppress(ChildProcessError):
+            while True:
+                process, status = os.waitpid(-1, os.WNOHANG)
+                if not process:
+                    break
+                if process in jobs:
+                    self._ended(jobs[process], status)
 
     def _ended(self, job: int, status: int) -> None:
         del self._running[job]

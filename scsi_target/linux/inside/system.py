@@ -40,10 +40,11 @@ def mount(kind: str, source: str, place: str, options: str = "defaults") -> None
 
 
 def mount_basics() -> None:
-    mount("sysfs", "sys", "/sys")
     mount("devpts", "pts", "/dev/pts", "ptmxmode=666")
     mount("tmpfs", "shm", "/dev/shm")
     call(BUSYBOX, "ip", "link", "set", "lo", "up")
+    # With AI_ADDRCONFIG, glibc resolves nothing to IPv4 while 127.0.0.1 is the only such address.
+    call(BUSYBOX, "ip", "address", "add", "127.0.0.2/8", "dev", "lo")
     os.mkdir("/run/lock")
     for name, place in {"fd": "", "stdin": "/0", "stdout": "/1", "stderr": "/2"}.items():
         os.symlink(f"/proc/self/fd{place}", f"/dev/{name}")
@@ -79,8 +80,6 @@ def _replace(path: str, text: str) -> None:
 def _name_localhost() -> None:
     """It is the guest's name, since no other resolves without a network."""
     write("/proc/sys/kernel/hostname", "localhost")
-    # With AI_ADDRCONFIG, glibc resolves nothing to IPv4 while 127.0.0.1 is the only such address.
-    call(BUSYBOX, "ip", "address", "add", "127.0.0.2/8", "dev", "lo")
     hosts = ""
     with suppress(OSError), open("/etc/hosts", "rb") as file:
         hosts = os.fsdecode(file.read())
@@ -91,7 +90,7 @@ def _name_localhost() -> None:
 
 def end_programs() -> None:
     """Kill all that the user's commands have left running."""
-    spared = {1, os.getppid(), os.getpid()}
+    spared = {1, os.getpid()}
     for process in (int(name) for name in os.listdir("/proc") if name.isdigit()):
         with suppress(OSError):
             name, _, rest = read(f"/proc/{process}/stat").partition("(")[2].rpartition(")")
