@@ -1,18 +1,16 @@
-"""The search as a whole: which run comes next, when to stop, and what can then be said."""
+"""The search as a whole: its runs, when to stop, and what can then be said."""
 
 import time
 from dataclasses import replace
-from random import Random
 
 from ..errors import ExploreError
 from ..reporting.progress import showing
 from .bounds import Bounds
 from .coverage import Coverage, counted
-from .dpor import Dpor
 from .first_run import require_a_test, silent_hosts
 from .loops import without_probes
+from .planner import Order, Planner
 from .report import Exploration, failure_of, timeline_as_text
-from .sampling import draw_new_order, random_scheduler
 from .schedulers import NonPreemptive, Scheduler
 from .shrinking import shrink
 from .steps import Move, Plan, moves_of, switches
@@ -21,7 +19,6 @@ from .timeline import timeline
 from .trial import Trial, Workload, run_trial
 from .unfolding import Unfolding
 
-_FEW_RUNS = 50
 _REPLAY_PATIENCE = 5  # Times the usual, since a replay may run on a slower machine.
 _QUICKLY_STUCK = 1.0  # Seconds, while shrinking. The last run takes the whole time again.
 
@@ -31,10 +28,9 @@ class Search:
         self._workload, self._bounds, self._seed = workload, bounds, seed
         self._hosts = list(workload.hosts)
         self._replaying = replace(bounds, planned_patience=bounds.patience * _REPLAY_PATIENCE)
-        self._random = Random(seed)
         self._unfolding = Unfolding(self._hosts)
-        self._dpor = Dpor(self._unfolding)
         self.coverage = Coverage(self._hosts, bounds)
+        self._planner = Planner(self._unfolding, self.coverage, bounds, seed)
         self._began = time.monotonic()
         self._failed: Trial | None = None  # The simplest so far.
         self._finished = False  # No order is left to try.
@@ -47,7 +43,7 @@ class Search:
         astray = "the programs did not send all the commands that the token has"
         if trial.diverged and not trial.kind:
             raise ExploreError(
-                f"that order was not run: {astray}. They did this", timeline_as_text(trial, self._hosts)
+                f"that order was not run: {astray}. This was run", timeline_as_text(trial, self._hosts)
             )
         if trial.diverged:
             self.coverage.remark(astray)
@@ -62,11 +58,11 @@ class Search:
     def explore(self) -> Exploration:
         coverage = self.coverage
         with showing("Exploring", self._bounds.runs) as advance:
-            upcoming: tuple[Plan, Scheduler, bool] | None = Plan(), NonPreemptive(), False
-            while upcoming:
-                self._run(*upcoming)
+            order: Order | None = Order(Plan(), NonPreemptive())
+            while order:
+                self._run(order)
                 advance(coverage.runs)
-                upcoming = None if self._failed or coverage.ended_by else self._next_run()
+                order = self._next_order()
         if not coverage.runs:
             raise ExploreError("not one run had ended when the time was up (--time-limit)")
         if self._failed and self._failed.kind != "hang":  # Each try at a hang would take the whole timeout.
@@ -81,7 +77,7 @@ class Search:
             return self._result(
                 f"It was found in run {coverage.runs:,}, and takes {takes} between hosts.", failed
             )
-        complete = self._finished and coverage.followed_all_plans
+        complete = self._finished and coverage.is_reliable and coverage.followed_all_plans
         all_switches = None
         if complete:
             all_switches = sum(coverage.lengths.values()) - 1  # No order has more.
@@ -94,31 +90,19 @@ class Search:
     def _time_left(self) -> float:
         return self._began + self._bounds.time_limit - time.monotonic()
 
-    def _next_run(self) -> tuple[Plan, Scheduler, bool] | None:
-        """Its plan and scheduler, and whether it is a random one.
-
-        The first quarter of the runs or of the time goes to the fewest switches, or half if the runs are few.
-        The rest is random. No order is run twice, so that does not keep a small search from finishing.
-        """
-        coverage, dpor, bounds = self.coverage, self._dpor, self._bounds
-        if dpor.is_done() and not coverage.nondeterminism:
-            self._finished = coverage.is_reliable
+    def _next_order(self) -> Order | None:
+        coverage, bounds = self.coverage, self._bounds
+        if self._failed or coverage.ended_by:
             return None
-        if coverage.runs >= bounds.runs:
+        self._finished = self._planner.is_done()
+        if self._finished or coverage.runs >= bounds.runs:
             return None
         spent = max(coverage.runs / bounds.runs, (time.monotonic() - self._began) / bounds.time_limit)
-        share = 0.5 if coverage.runs < _FEW_RUNS else 0.25
-        if not dpor.is_done() and spent < share:
-            return dpor.next_plan(), NonPreemptive(), False
-        if coverage.nondeterminism:  # The unfolding does not know which orders are new.
-            return Plan(), random_scheduler(self._random, coverage.lengths), True
-        if drawn := draw_new_order(self._unfolding, self._random, coverage.lengths):
-            return *drawn, True
-        return dpor.next_plan(), NonPreemptive(), False
+        return self._planner.next_order(spent)
 
-    def _run(self, plan: Plan, scheduler: Scheduler, is_random: bool) -> None:
+    def _run(self, order: Order) -> None:
         coverage = self.coverage
-        trial = self._trial(plan, scheduler, self._bounds)
+        trial = self._trial(order.plan, order.scheduler, self._bounds)
         if trial is None:
             return
         if not coverage.runs:
@@ -129,18 +113,14 @@ class Search:
                     timeline_as_text(trial, self._hosts),
                 )
         coverage.add(trial)
-        coverage.random_runs += is_random
-        self._learn(trial)
-        if trial.diverged and not trial.kind:  # It may wait for a lock of which the target knows nothing.
-            held_up = [step for step in trial.steps if step.move.host == plan.moves[-1].host]
-            if held_up:
-                self._dpor.begin_with(held_up[0])
-        is_only_order = coverage.runs == 1 and not trial.kind and self._dpor.is_done()
+        coverage.random_runs += order.is_random
+        self._learn(trial, order)
+        is_only_order = coverage.runs == 1 and not trial.kind and self._planner.is_done()
         if is_only_order and self._bounds.runs > 1:
             # No other run would show that a program does not repeat itself.
-            again = self._trial(Plan(moves_of(without_probes(trial.steps))), NonPreemptive(), self._bounds)
-            if again:
-                self._learn(again)
+            plan = Plan(moves_of(without_probes(trial.steps)))
+            if again := self._trial(plan, NonPreemptive(), self._bounds):
+                self._learn(again, Order(plan, NonPreemptive()))
 
     def _trial(self, plan: Plan, scheduler: Scheduler, bounds: Bounds) -> Trial | None:
         """None if the time is up."""
@@ -151,12 +131,11 @@ class Search:
         self.coverage.ended_by = "The time limit"
         return None
 
-    def _learn(self, trial: Trial) -> None:
+    def _learn(self, trial: Trial, order: Order) -> None:
         if trial.kind:
             self._failed = trial
             return
-        self._dpor.learn(self._unfolding.add_run(without_probes(trial.steps), trial.statuses))
-        self.coverage.nondeterminism = self._unfolding.nondeterminism
+        self._planner.learn(trial, order.plan)
 
     def _check_first(self, trial: Trial) -> None:
         require_a_test(trial, self._workload)

@@ -1,0 +1,62 @@
+"""Which order is run next."""
+
+from random import Random
+from typing import NamedTuple
+
+from .bounds import Bounds
+from .coverage import Coverage
+from .dpor import Dpor
+from .loops import without_probes
+from .sampling import draw_new_order, random_scheduler
+from .schedulers import NonPreemptive, Scheduler
+from .steps import Plan
+from .trial import Trial
+from .unfolding import Unfolding
+
+_FEW_RUNS = 50
+
+
+class Order(NamedTuple):
+    plan: Plan
+    scheduler: Scheduler  # It goes on where the plan ends.
+    is_random: bool = False
+
+
+class Planner:
+    def __init__(self, unfolding: Unfolding, coverage: Coverage, bounds: Bounds, seed: int) -> None:
+        self._unfolding, self._coverage, self._bounds = unfolding, coverage, bounds
+        self._random = Random(seed)
+        self._dpor = Dpor(unfolding)
+
+    def learn(self, trial: Trial, plan: Plan) -> None:
+        """From a run that passed."""
+        run = self._unfolding.add_run(without_probes(trial.steps), trial.statuses)
+        self._dpor.learn(run)
+        self._coverage.nondeterminism = self._unfolding.nondeterminism
+        if trial.diverged:  # It may wait for a lock of which the target knows nothing.
+            held_up = [step for step in trial.steps if step.move.host == plan.moves[-1].host]
+            if held_up:
+                self._dpor.begin_with(held_up[0])
+
+    def is_done(self) -> bool:
+        """No order is left to try."""
+        return self._dpor.is_done() and not self._coverage.nondeterminism
+
+    def next_order(self, spent: float) -> Order:
+        """`spent` is the share of the runs or of the time that has gone. `is_done` must be false.
+
+        The first quarter goes to planned orders, or half if the runs are few. The rest is random. No order is
+        run twice, so that does not keep a small search from finishing.
+        """
+        coverage = self._coverage
+        share = 0.5 if coverage.runs < _FEW_RUNS else 0.25
+        if not self._dpor.is_done() and spent < share:
+            return self._reverse_a_race()
+        if coverage.nondeterminism:  # The unfolding does not know which orders are new.
+            return Order(Plan(), random_scheduler(self._random, coverage.lengths), is_random=True)
+        if drawn := draw_new_order(self._unfolding, self._random, coverage.lengths):
+            return Order(*drawn, is_random=True)
+        return self._reverse_a_race()
+
+    def _reverse_a_race(self) -> Order:
+        return Order(self._dpor.next_plan(), NonPreemptive())
