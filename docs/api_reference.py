@@ -7,6 +7,7 @@ import textwrap
 import scsi_target
 from scsi_target import plugin
 from scsi_target.control.controls import Controls
+from scsi_target.exploration.holds import Hold
 from scsi_target.exploration.timeline import Entry
 from scsi_target.initiator import values
 from scsi_target.initiator.commands import Commands
@@ -94,6 +95,7 @@ def api_page(notice):
         section("Exploration", scsi_target.Exploration),
         section("Failure", scsi_target.Failure, text="The run that failed, after shrinking."),
         section("Timeline entries", Entry),
+        section("Holds", Hold),
         section(
             "Hosts in the guest", LinuxHost, text="`scsi_linux.host(name)` gives one.", made_by_users=False
         ),

@@ -76,6 +76,12 @@ def _programs(hosts: tuple[str, ...]) -> dict[str, str]:
 @click.option(
     "--time-limit", type=seconds, metavar="TIME", help="End the search after so long, with the usual report."
 )
+@click.option(
+    "--max-hold",
+    type=seconds,
+    metavar="TIME",
+    help="Hold no command for longer. Give the bound that a lease or a timeout assumes.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--junit", type=click.Path(path_type=Path), metavar="FILE", help="Write JUnit XML here.")
 @click.option("--linux", is_flag=True, help="Run the programs in a Linux guest, on /dev/lab/NAME.")
@@ -96,6 +102,7 @@ def explore(
     stuck_after: float,
     timeout: float | None,
     time_limit: float | None,
+    max_hold: float | None,
     as_json: bool,
     junit: Path | None,
     linux: bool,
@@ -141,6 +148,7 @@ def explore(
             stuck_after=stuck_after,
             timeout=timeout,
             time_limit=time_limit,
+            max_hold=max_hold,
             on_interrupt=report,
         )
     report(found)

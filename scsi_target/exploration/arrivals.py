@@ -47,6 +47,13 @@ class Arrival(ABC):
         self.gates = gates  # The first is the one that it is addressed to. A target may have none.
         self.time = time.monotonic()
         self.is_lost = False
+        self.first_block: int | None = None  # On a disk.
+        self._is_released = False
+
+    @property
+    def is_waiting(self) -> bool:
+        """Its host is waiting for the search to let it through."""
+        return not (self.is_lost or self._is_released)
 
     def lose(self, *, counted: bool = False) -> None:
         """Another host has cut its connection. It stays a step, so that the search sees that race."""
@@ -57,9 +64,14 @@ class Arrival(ABC):
         text = "lost with its connection"
         return await observe(ActionKind.DISCONNECT, self.initiator, self.gates, lambda: None, text)
 
-    @abstractmethod
     def release(self) -> None:
-        """Let it go on."""
+        """Let it go on, unless it already has."""
+        if not self._is_released:
+            self._is_released = True
+            self._go_on()
+
+    @abstractmethod
+    def _go_on(self) -> None: ...
 
     @abstractmethod
     async def deliver(self) -> Outcome:
@@ -76,7 +88,7 @@ class HeldAction(Arrival):
         super().__init__(action.initiator, sent, [target.gates[lun] for lun in luns])
         self._action = action
 
-    def release(self) -> None:
+    def _go_on(self) -> None:
         self._action.carry_out()
 
     async def deliver(self) -> Outcome:
@@ -96,7 +108,11 @@ class ProgramEnd(Arrival):
             "", Sent(self.NAME, unit.target_name, unit.lun, gate.unit.lun, is_command=False), [gate]
         )
 
-    def release(self) -> None:
+    @property
+    def is_waiting(self) -> bool:
+        return False
+
+    def _go_on(self) -> None:
         """Nothing waits for it."""
 
     async def deliver(self) -> Outcome:
@@ -114,11 +130,12 @@ class HeldCommand(Arrival):
         super().__init__(
             request.nexus.initiator.name, sent, [gate, *(target.gates[each] for each in self.effect.drives)]
         )
+        self.first_block = min((each.start for each in self.effect.blocks or ()), default=None)
         self.moved_blocks = False
         self._reply = 0  # Its checksum.
         self._ended = asyncio.Event()
 
-    def release(self) -> None:
+    def _go_on(self) -> None:
         self.gate.resume(self.request)
 
     def end(self) -> None:

@@ -17,6 +17,9 @@ LONGEST_CIRCLE = 2 * LONGEST_LOOP
 FAILING_TRIES = 30
 # A power cut is tried with the loss of all that is buffered, and of up to so many different parts of it.
 PARTS_LOST = 8
+# A command is let through after this share of `max_hold`. The rest is for the time that a step takes.
+_DUE_SHARE = 0.9
+SHORTEST_MAX_HOLD = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,12 @@ class Bounds:
     planned_patience: float  # The same for a host that a plan names, on top of its known silence.
     stuck_after: float  # So long with nothing new, and with a refusal, is a deadlock.
     injections: tuple[str, ...] = ()
+    max_hold: float | None = None  # No command is held for longer.
+
+    @property
+    def due_after(self) -> float:
+        """A command that has been held for so long goes next, whatever the plan says."""
+        return math.inf if self.max_hold is None else self.max_hold * _DUE_SHARE
 
     @property
     def fair_hold(self) -> float:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from .bounds import FAILING_TRIES, PARTS_LOST, POLLS, STREAM_STEPS, Bounds
+from .holds import Hold, describe, longest
 from .injections import INJECTIONS
 from .report import OutcomeCount
 from .trial import Trial
@@ -22,6 +23,8 @@ class Coverage:
         self.lengths = dict.fromkeys(hosts, 1)  # The most steps that each host has made in a run.
         self.nondeterminism: str | None = None
         self.ended_by: str | None = None  # If not by itself or by its number of runs.
+        self.longest_hold: Hold | None = None  # Also of the runs that shrink a failure.
+        self.overruled = 0  # Planned orders that `max_hold` cut short.
         self._statuses: Counter[tuple[tuple[str, int], ...]] = Counter()
         self._diverged = self._passed_over = 0
         self._streams_cut = False
@@ -42,6 +45,9 @@ class Coverage:
             self.lengths[host] = max(self.lengths[host], steps)
         self._mistakes = trial.mistakes | self._mistakes
 
+    def add_hold(self, hold: Hold | None) -> None:
+        self.longest_hold = longest([self.longest_hold, hold])
+
     def remark(self, note: str) -> None:
         self._remarks.append(note)
 
@@ -52,7 +58,7 @@ class Coverage:
 
     @property
     def followed_all_plans(self) -> bool:
-        return not self._diverged
+        return not (self._diverged or self.overruled)
 
     def outcomes(self) -> list[OutcomeCount]:
         return [{"statuses": dict(statuses), "runs": runs} for statuses, runs in self._statuses.most_common()]
@@ -77,10 +83,15 @@ class Coverage:
                 f"{counted(self._diverged, 'planned order')} could not be run, since a host did not send "
                 "its command. It may have been waiting for another"
             )
+        hold, max_hold = self.longest_hold, self._bounds.max_hold
+        if hold and max_hold and hold["seconds"] > max_hold:
+            notes.append(
+                f"this machine was too busy to keep --max-hold: there was a hold of {describe(hold)}"
+            )
         return notes
 
-    def summary(self, *, complete: bool, all_switches: int | None, seed: int) -> str:
-        """The last line of a search that passed."""
+    def summary(self, *, complete: bool, finished: bool, all_switches: int | None, seed: int) -> str:
+        """The last line of a search that passed. It has `finished` if it ran out of orders to try."""
         runs = counted(self.runs, "run")
         if complete:
             sentences = [
@@ -91,6 +102,13 @@ class Coverage:
                 f"{runs} covered some of the orders: {self.runs - self.random_runs:,} chosen by fewest "
                 f"switches first, and {self.random_runs:,} at random with seed {seed}."
             ]
+            if finished:
+                sentences.append("No other order was left to try.")
+            if self.overruled:
+                sentences.append(
+                    f"--max-hold cut {counted(self.overruled, 'planned order')} short, so what lies beyond "
+                    "was not tried."
+                )
             if self.ended_by:
                 sentences.append(f"{self.ended_by} ended the search.")
             if all_switches:
@@ -98,7 +116,21 @@ class Coverage:
             else:
                 sentences.append("No number of switches was covered in full.")
         sentences.append(f"Bounds: {'; '.join(self._bounds_met())}.")
-        return " ".join([*sentences, *self.warnings(), "This is not a proof."])
+        return " ".join([*sentences, self.about_holds(), *self.warnings(), "This is not a proof."])
+
+    def about_holds(self, failed: Trial | None = None) -> str:
+        """So that a user can tell a bug from a hold that the programs were never meant to survive."""
+        max_hold, of_all = self._bounds.max_hold, self.longest_hold
+        bound = "With no --max-hold" if max_hold is None else f"With --max-hold {max_hold:g}s"
+        hold = failed.longest_hold if failed else of_all
+        if not (hold and of_all):
+            return f"{bound}, nothing was held."
+        if failed is None:
+            return f"{bound}, the longest hold was {describe(hold)}."
+        return (
+            f"{bound}, the longest hold in this run was {describe(hold)}, "
+            f"and in any run {of_all['seconds']:.3f} s."
+        )
 
     def warnings(self) -> list[str]:
         """A pass says little about a program that has never worked."""

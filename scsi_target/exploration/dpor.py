@@ -28,7 +28,7 @@ class _Alternative(NamedTuple):
 
     def moves(self) -> list[Move]:
         kept = [event for event in self.run if event.number <= self.kept[event.host].number]
-        return [*(event.step.move for event in kept), self.then]
+        return [*(event.step.move.untimed() for event in kept), self.then.untimed()]
 
 
 def _races(second: Event) -> Iterator[Event]:

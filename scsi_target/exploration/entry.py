@@ -15,7 +15,7 @@ from ..linux.guest import Guest, guest_from_environment
 from ..linux.hosts import check_host_names
 from ..reporting.events import log
 from . import tokens
-from .bounds import Bounds
+from .bounds import SHORTEST_MAX_HOLD, Bounds
 from .injections import INJECTIONS
 from .programs import Program
 from .report import Exploration
@@ -40,6 +40,7 @@ def explore(
     stuck_after: float = 10,
     timeout: float | None = None,
     time_limit: float | None = None,
+    max_hold: float | None = None,
     on_interrupt: Callable[[Exploration], None] | None = None,
 ) -> Exploration:
     """Run the hosts' programs in one order after another, each time on a fresh lab, until one fails.
@@ -65,9 +66,12 @@ def explore(
         planned_patience=patience,
         stuck_after=stuck_after,
         injections=tuple(injections),
+        max_hold=max_hold,
     )
     if not all(each > 0 for each in (runs, patience, stuck_after, bounds.timeout, bounds.time_limit)):
         raise ExploreError("runs, patience, stuck_after, timeout and time_limit must be above 0")
+    if max_hold is not None and not SHORTEST_MAX_HOLD <= max_hold < math.inf:
+        raise ExploreError(f"max_hold must be at least {SHORTEST_MAX_HOLD:g} s, or it could not be kept")
     config = lab if isinstance(lab, LabConfig) else load_config(lab)
     if "power" in injections:
         config = _with_volatile_caches(config)

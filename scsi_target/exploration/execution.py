@@ -18,6 +18,7 @@ from .interceptor import Interceptor
 from .programs import Running
 from .schedulers import Scheduler
 from .steps import Move, Outcome, Plan, Step
+from .waiting import Waiter
 
 _LONGEST_REST = 0.01  # Seconds between steps, once all hosts are blocked.
 
@@ -35,13 +36,16 @@ class Execution:
         sessions_end: bool,
     ) -> None:
         self._bounds = bounds
-        self.interceptor = Interceptor(lab, list(programs))
+        self.interceptor = Interceptor(lab, list(programs), bounds)
+        self._holds = self.interceptor.holds
         self.hosts = {
             name: HostState(name, launch, self.interceptor, bounds, known_endless, sessions_end=sessions_end)
             for name, launch in programs.items()
         }
+        self.waiter = Waiter(self.hosts, self._holds, bounds)
         self._task: asyncio.Task[object] | None = None
         self._began = 0.0
+        self._left: set[str] = set()  # The hosts that were not waited for after their latest step.
         self._idle_steps = 0
         self._has_injected = False  # A run gets one.
         self.steps: list[Step] = []
@@ -50,7 +54,8 @@ class Execution:
         self.hazard: Event | None = None
         self.deadlocked = self.timed_out = False
         self.diverged = False  # A host did not send what the plan counted on.
-        self.passed_over = False  # A host was silent for so long that another went on.
+        self.overruled = False  # `max_hold` let a command through against the plan.
+        self.split_stream: int | None = None  # The first step whose stream `max_hold` interrupted.
 
     async def run(self, plan: Plan, scheduler: Scheduler, seconds: float) -> None:
         self._task, moves = asyncio.current_task(), deque(plan.moves)
@@ -68,7 +73,9 @@ class Execution:
         except TimeoutError:
             self.timed_out = True
         finally:
-            self.unordered = self.interceptor.unordered()
+            self._holds.measure()
+            self.overruled |= self._holds.released_out_of_turn
+            self.unordered |= self.interceptor.unordered()
             for name, host in self.hosts.items():
                 if host.program and host.has_ended and not host.held:
                     self.statuses[name] = host.program.ended.result()
@@ -82,7 +89,6 @@ class Execution:
     # Choosing a move.
 
     async def _planned(self, moves: deque[Move], commands_only: bool) -> Move | None:
-        bounds = self._bounds
         while True:
             for host in self.hosts.values():
                 if commands_only and host.between_commands:
@@ -90,12 +96,13 @@ class Execution:
             if not moves:
                 return None
             host = self.hosts[moves[0].host]
-            if not await host.settle(moves[0].silence + bounds.patience):
-                for other in self.hosts.values():  # It may be waiting for one of them.
-                    other.start()
-                await host.settle(bounds.planned_patience - bounds.patience)
+            await self.waiter.for_move(moves[0])
             if commands_only and any(each.between_commands for each in self.hosts.values()):
                 continue
+            if (due := self._holds.due()) and host.name not in due:
+                self.overruled = True
+                moves.clear()
+                return None
             move = moves.popleft()
             if host.held and (not move.inject or find(move.inject)[0].applies(host.held[0])):
                 return move
@@ -108,6 +115,8 @@ class Execution:
     async def _scheduled(self, scheduler: Scheduler) -> Move | None:
         hosts = self.hosts.values()
         while True:
+            if due := self._holds.due():
+                return Move(due[0], hold=self._bounds.due_after)
             for host in hosts:
                 if host.has_ended:
                     await host.settle(0)
@@ -120,8 +129,8 @@ class Execution:
                 )
                 continue
             host = await self._choose(ready, scheduler)
-            self.passed_over |= not await host.settle(self._bounds.patience)
-            if host.held:
+            await self.waiter.for_host(host)
+            if host.held and not self._holds.due():
                 possible = () if self._has_injected else self._possible_injections(host)
                 return Move(host.name, scheduler.inject(possible))
 
@@ -133,6 +142,10 @@ class Execution:
         enabled = [each.name for each in ready if not (each.blocked or each.must_give_way)]
         if enabled:
             return self.hosts[scheduler.pick(enabled, self.steps[-1].move.host if self.steps else None)]
+        for name, host in self.hosts.items():
+            if name in self._left and host.repetition.repeats == 1:  # Only it can end the others' wait.
+                self._left.remove(name)
+                return host
         self._idle_steps += 1
         await asyncio.sleep(min(self._idle_steps // 100 * 0.001, _LONGEST_REST))
         return longest_held
@@ -153,16 +166,23 @@ class Execution:
         sent, loop = arrival.sent, host.repetition.loop_of(arrival.sent)
         injections = self._possible_injections(host)
         overtook = any(each.between_commands for each in others)
+        self._left.discard(host.name)
+        if self.split_stream is None and host.stream.takes_along(arrival):
+            self.split_stream = self._step_cut_off(host)
 
         outcome = await (self._inject(host, move.inject) if move.inject else self._deliver(host, silence))
         try:
-            outcome = await self._rest_of_step(host, outcome)
+            outcome = await self._rest_of_step(host, move, outcome)
         finally:  # A step is told of even if the run's time ends while its host is waited for.
-            if self.interceptor.was_disturbed():
+            if self._was_disturbed(host) or self.interceptor.has_hidden_state:
                 outcome = replace(outcome, footprint=outcome.footprint | CONFLICTS_WITH_ALL)
             self.steps.append(
                 Step(
-                    move=move._replace(silence=silence),
+                    move=move._replace(
+                        silence=silence,
+                        leave=host.name in self._left,
+                        blocks=outcome.commands if host.name in self._left and host.stream.is_deep else 0,
+                    ),
                     sent=sent,
                     outcome=outcome,
                     time=began,
@@ -184,7 +204,8 @@ class Execution:
         """It cuts every connection, so each host needs a step to lose. A command is lost when it aborts."""
         for other in others:
             was_started = other.program is not None
-            await other.settle(self._bounds.patience)
+            await self.waiter.settle(other, self._bounds.patience)
+            self.overruled |= bool(self._holds.due())
             for arrival in other.held:
                 if isinstance(arrival, HeldAction) and arrival.kind.resets and arrival.sent.target == target:
                     arrival.lose(counted=was_started)  # As a token of version 1 counts it.
@@ -205,8 +226,8 @@ class Execution:
     async def _deliver(self, host: HostState, silence: float) -> Outcome:
         if is_failing(host):
             return await self._upset(host, "error", fail_again(host))
-        arrival = host.held.popleft()
         with self.interceptor.acting(host.name):
+            arrival = host.held.popleft()
             outcome = await arrival.deliver()
         host.answered = time.monotonic()
         host.repetition.note(arrival.sent, outcome, silence)
@@ -218,14 +239,41 @@ class Execution:
                 host.written[arrival.gate] = None
         return outcome
 
-    async def _rest_of_step(self, host: HostState, outcome: Outcome) -> Outcome:
+    async def _rest_of_step(self, host: HostState, move: Move, outcome: Outcome) -> Outcome:
         """Wait for the host's next arrival, and take the rest of a stream along."""
         while not self.interceptor.hazard:
-            self.passed_over |= not await host.settle(self._bounds.patience)
-            if not (host.held and host.stream.takes_along(host.held[0]) and outcome.commands < LONGEST_TURN):
+            if self._need_not_wait(host, move, outcome):
+                self._left.add(host.name)
+                break
+            await self.waiter.for_host(host)
+            goes_on = bool(host.held) and host.stream.takes_along(host.held[0])
+            if self._holds.due() and (goes_on or (host.live and not host.held)):
+                self._left.add(host.name)
+                break
+            if not goes_on or outcome.commands >= LONGEST_TURN:
                 break
             outcome = outcome.followed_by(await self._deliver(host, host.silence))
         return outcome
+
+    def _need_not_wait(self, host: HostState, move: Move, outcome: Outcome) -> bool:
+        if host.stream.is_deep:  # Only its next command tells whether the step is over.
+            return outcome.commands == move.blocks
+        if host.held or not any(each.live for each in self.hosts.values() if each is not host):
+            return False
+        return move.leave
+
+    def _step_cut_off(self, host: HostState) -> int | None:
+        """The place of the host's latest step, if that was ended before its stream was."""
+        place = max(place for place, step in enumerate(self.steps) if step.move.host == host.name)
+        return place if self.steps[place].move.blocks else None
+
+    def _was_disturbed(self, host: HostState) -> bool:
+        """Whether the lab was changed from outside during this host's step, as through the control API."""
+        if not self.interceptor.was_disturbed():
+            return False
+        if self._left - {host.name}:
+            self.unordered.add("a change to the lab while a host was taken to be asleep")
+        return True
 
     def _is_deadlock(self) -> bool:
         """The hosts that are left have had nothing new for long, and one of them keeps being refused."""

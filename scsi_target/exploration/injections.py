@@ -38,11 +38,11 @@ def find(inject: str) -> tuple[Injection, int | None]:
 
 
 def _is_command_or_reset(arrival: Arrival) -> bool:
-    return arrival.sent.is_command and not arrival.is_lost
+    return arrival.sent.is_command and arrival.is_waiting
 
 
 def _is_command(arrival: Arrival) -> bool:
-    return isinstance(arrival, HeldCommand) and not arrival.is_lost
+    return isinstance(arrival, HeldCommand) and arrival.is_waiting
 
 
 def _is_for_a_unit(arrival: Arrival) -> bool:

@@ -17,6 +17,8 @@ from ..network.names import initiator_name
 from ..reporting.events import Event
 from ..scsi.layout import Fields
 from .arrivals import Arrival, HeldAction, HeldCommand
+from .bounds import Bounds
+from .holds import Holds
 
 
 class _AtGate(Instrument):
@@ -57,19 +59,19 @@ class _AtTarget(Instrument):
 class Interceptor:
     """It works on the lab's event loop."""
 
-    def __init__(self, lab: Assembly, hosts: Sequence[str]) -> None:
+    def __init__(self, lab: Assembly, hosts: Sequence[str], bounds: Bounds) -> None:
         self._lab = lab
         self._hosts = {initiator_name(host).lower(): host for host in hosts}
         targets = list(lab.targets.values())
         self._at_targets = [_AtTarget(self, target) for target in targets]
         self._at_gates = [_AtGate(self, target, gate) for target in targets for gate in target.gates.values()]
         self.held: dict[str, deque[Arrival]] = {host: deque() for host in hosts}
+        self.holds = Holds(self.held, bounds)
         self._strangers: set[str] = set()  # Names that are no host's. What they send is not ordered.
         self._keeps_time = any(gate.device.mechanism for gate in self.gates)
         self._holding = False
-        self._dead: dict[
-            str, bool
-        ] = {}  # The hosts that were killed, and whether they have sent anything since.
+        # The hosts that were killed, and whether they have sent anything since.
+        self._dead: dict[str, bool] = {}
         self._acting: str | None = None
         self._disturbed = self._luns_changed = False
         self._first_event = self._seen = 0
@@ -84,6 +86,8 @@ class Interceptor:
         found = {f"the commands of {name}, which is no host's name" for name in self._strangers}
         if self._keeps_time:
             found.add("the mechanical time of `timing`")
+        if self.holds.released_out_of_turn:
+            found.add("a command that --max-hold let through while another step was still going on")
         self._look_for_operator()
         if self._luns_changed:
             found.add("a LUN that was added, removed or resized during a run")
@@ -134,6 +138,7 @@ class Interceptor:
         """It was aborted."""
         host = self._hosts[command.initiator]
         if command in self.held[host]:
+            self.holds.measure()
             if self._acting in (None, host):
                 self.held[host].remove(command)
             else:
@@ -146,15 +151,21 @@ class Interceptor:
         self._look_for_operator()
         self._acting = host
         try:
-            yield
+            with self.holds.during_step():
+                yield
         finally:
             self._acting, self._seen = None, self._lab.events.last_id
 
     def was_disturbed(self) -> bool:
-        """Whether something that has no footprint may have changed the lab since this was last asked."""
+        """Whether something other than a step has changed the lab since this was last asked."""
         self._look_for_operator()
         disturbed, self._disturbed = self._disturbed, False
-        return disturbed or self._keeps_time or self._lab.faults.used
+        return disturbed
+
+    @property
+    def has_hidden_state(self) -> bool:
+        """Whether answers depend on something that no footprint has."""
+        return self._keeps_time or self._lab.faults.used
 
     def _look_for_operator(self) -> None:
         events = self._lab.events

@@ -30,7 +30,10 @@ class Planner:
 
     def learn(self, trial: Trial, plan: Plan) -> None:
         """From a run that passed."""
-        run = self._unfolding.add_run(without_probes(trial.steps), trial.statuses)
+        if trial.split_stream is None:
+            run = self._unfolding.add_run(without_probes(trial.steps), trial.statuses)
+        else:  # Other runs have the whole stream as one step, so the rest of this one would mislead.
+            run = self._unfolding.add_run(without_probes(trial.steps[: trial.split_stream]), ())
         self._dpor.learn(run)
         self._coverage.nondeterminism = self._unfolding.nondeterminism
         if trial.diverged:  # It may wait for a lock of which the target knows nothing.

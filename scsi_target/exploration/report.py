@@ -11,6 +11,7 @@ from rich.text import Text
 from ..reporting.events import Event
 from ..text.spelling import printable
 from . import tokens
+from .holds import Hold
 from .steps import moves_of, switches
 from .timeline import Entry, table, timeline
 from .trial import Trial
@@ -33,8 +34,9 @@ class Failure:
     hazard: Event | None
     statuses: dict[str, int]  # Of the hosts that had ended.
     output: dict[str, str]  # The end of what each program printed.
-    # The second at which each entry of the timeline began. Only these differ when it is replayed.
+    # The second at which each entry of the timeline began. Only times differ when it is replayed.
     times: list[float] = field(default_factory=list, compare=False)
+    longest_hold: Hold | None = field(default=None, compare=False)  # In this run.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +46,7 @@ class Exploration:
     runs: int
     complete: bool
     failure: Failure | None
-    covered: str
+    covered: str = field(compare=False)  # It has times in it.
     hosts: list[str]
     notes: list[str] = field(default_factory=list)
     outcomes: list[OutcomeCount] = field(default_factory=list)  # The most frequent first.
@@ -52,6 +54,8 @@ class Exploration:
     # Of a replay that passed.
     timeline: list[Entry] = field(default_factory=list)
     times: list[float] = field(default_factory=list, compare=False)
+    max_hold: float | None = None  # The bound, in seconds.
+    longest_hold: Hold | None = field(default=None, compare=False)  # In any run.
 
     def as_json(self) -> dict[str, object]:
         return asdict(self)
@@ -92,6 +96,7 @@ def failure_of(trial: Trial) -> Failure | None:
         hazard=trial.hazard,
         statuses=trial.statuses,
         output=trial.output,
+        longest_hold=trial.longest_hold,
     )
 
 

@@ -41,18 +41,20 @@ class Search:
             raise ExploreError("the replay had not ended when the time was up (--time-limit)")
         self._check_first(trial)
         astray = "the programs did not send all the commands that the token has"
-        if trial.diverged and not trial.kind:
+        if trial.overruled:
+            astray = "the token's order needs a longer hold than --max-hold allows"
+        if (trial.diverged or trial.overruled) and not trial.kind:
             raise ExploreError(
                 f"that order was not run: {astray}. This was run", timeline_as_text(trial, self._hosts)
             )
-        if trial.diverged:
+        if trial.diverged or trial.overruled:
             self.coverage.remark(astray)
         self.coverage.add(replace(trial, diverged=False))
         covered = "Only the token's order was run."
         if trial.kind:
             return self._result(covered, trial)
         entries, times = timeline(trial.steps)
-        found = self._result(" ".join([covered, *self.coverage.warnings()]))
+        found = self._result(" ".join([covered, self.coverage.about_holds(), *self.coverage.warnings()]))
         return replace(found, timeline=entries, times=times)
 
     def explore(self) -> Exploration:
@@ -83,7 +85,9 @@ class Search:
             all_switches = sum(coverage.lengths.values()) - 1  # No order has more.
         elif coverage.is_reliable:
             all_switches = switches_covered(self._unfolding)
-        summary = coverage.summary(complete=complete, all_switches=all_switches, seed=self._seed)
+        summary = coverage.summary(
+            complete=complete, finished=self._finished, all_switches=all_switches, seed=self._seed
+        )
         return replace(self._result(summary), complete=complete, all_switches=all_switches)
 
     @property
@@ -126,6 +130,7 @@ class Search:
         """None if the time is up."""
         if self._time_left > 0:
             trial = run_trial(self._workload, plan, scheduler, bounds, self._time_left)
+            self.coverage.add_hold(trial.longest_hold)
             if not trial.cut_short:
                 return trial
         self.coverage.ended_by = "The time limit"
@@ -135,6 +140,8 @@ class Search:
         if trial.kind:
             self._failed = trial
             return
+        if trial.overruled or trial.split_stream is not None:
+            self.coverage.overruled += 1
         self._planner.learn(trial, order.plan)
 
     def _check_first(self, trial: Trial) -> None:
@@ -172,8 +179,10 @@ class Search:
             runs=coverage.runs,
             complete=False,
             failure=failure_of(trial) if trial else None,
-            covered=covered,
+            covered=f"{covered} {coverage.about_holds(trial)}" if trial else covered,
             hosts=self._hosts,
             notes=coverage.notes(),
             outcomes=coverage.outcomes(),
+            max_hold=self._bounds.max_hold,
+            longest_hold=coverage.longest_hold,
         )

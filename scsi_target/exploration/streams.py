@@ -13,10 +13,14 @@ class Stream:
         self._next: Hashable = None
         self._blocks = 0
 
+    @property
+    def is_deep(self) -> bool:
+        """Its next block would be no step of its own."""
+        return self._blocks >= STREAM_STEPS
+
     def takes_along(self, arrival: Arrival) -> bool:
         """Whether this belongs to the step of the command before it."""
-        deep = self._blocks >= STREAM_STEPS
-        return deep and isinstance(arrival, HeldCommand) and _place(arrival) == self._next
+        return self.is_deep and isinstance(arrival, HeldCommand) and _place(arrival) == self._next
 
     def note(self, arrival: Arrival) -> None:
         """It has been answered."""

@@ -2,6 +2,13 @@
 
 Version 1 counts commands and resets, and a host's logins and logouts go through as soon as they come.
 Version 2 counts those too. It is written only for an order that version 1 cannot tell.
+
+After its count or injection, a part may say how each of its moves is timed:
+
+    x57     The rest of a stream ends after 57 blocks.
+    @1.5s   The host is silent for about so long before it.
+    +0.45s  It is held for at least so long.
+    ~       The next move does not wait for what this host sends next.
 """
 
 import re
@@ -15,8 +22,10 @@ from .injections import INJECTIONS
 from .steps import Move, Plan, Step, moves_of
 
 _COMMANDS_ONLY, _ALL_STEPS = "v1", "v2"
+_SECONDS = r"\d{1,7}(?:\.\d{1,3})?"
 _PART = re.compile(
-    rf"([^=]+)=(?:([1-9]\d{{0,5}})|({'|'.join(INJECTIONS)}|power:\d{{1,9}}))(?:@(\d{{1,5}})s)?"
+    rf"(?P<host>[^=]+)=(?:(?P<count>[1-9]\d{{0,5}})|(?P<inject>{'|'.join(INJECTIONS)}|power:\d{{1,9}}))"
+    rf"(?:x(?P<blocks>\d{{1,5}}))?(?:@(?P<silence>{_SECONDS})s)?(?:\+(?P<hold>{_SECONDS})s)?(?P<leave>~)?"
 )
 _MAX_MOVES = 10**6
 _SILENCE_WORTH_NOTING = 5.0
@@ -26,14 +35,30 @@ def encode(steps: Sequence[Step]) -> str:
     if not cuts_power(moves_of(steps)):  # Then its replay has no such steps.
         steps = [step for step in steps if step.sent.name != ProgramEnd.NAME]
     version = _COMMANDS_ONLY if _commands_tell_all(steps) else _ALL_STEPS
-    parts = [version]
-    for (host, inject), group in groupby(_counted_moves(steps, version), key=lambda move: move[:2]):
-        silences = [move.silence for move in group]
-        part = f"{host}={inject or len(silences)}"
-        if max(silences) > _SILENCE_WORTH_NOTING:
-            part += f"@{ceil(max(silences))}s"
-        parts.append(part)
-    return "/".join(parts)
+    moves = _counted_moves(steps, version)
+
+    def likeness(move: Move) -> Move:
+        return move._replace(silence=0.0)
+
+    parts = (_part(like, list(group)) for like, group in groupby(moves, key=likeness))
+    return "/".join([version, *parts])
+
+
+def _part(like: Move, moves: Sequence[Move]) -> str:
+    part, silence = f"{like.host}={like.inject or len(moves)}", max(move.silence for move in moves)
+    if like.blocks:
+        part += f"x{like.blocks}"
+    if silence > _SILENCE_WORTH_NOTING:
+        part += f"@{ceil(silence)}s"
+    if like.hold:
+        part += f"+{_seconds(like.hold)}"
+    if like.leave and not like.blocks:
+        part += "~"
+    return part
+
+
+def _seconds(value: float) -> str:
+    return f"{value:.3f}".rstrip("0").removesuffix(".") + "s"
 
 
 def cuts_power(moves: Sequence[Move]) -> bool:
@@ -42,6 +67,8 @@ def cuts_power(moves: Sequence[Move]) -> bool:
 
 def _commands_tell_all(steps: Sequence[Step]) -> bool:
     """No login or logout was left waiting, and no host was started before the turn of its first command."""
+    if any(step.move.leave or step.move.hold for step in steps):  # A logout could come at any time.
+        return False
     started = set()
     for step, following in pairwise(steps):
         if step.sent.is_command:
@@ -66,11 +93,19 @@ def decode(token: str, hosts: Collection[str]) -> Plan:
     version, *parts = token.strip().split("/")
     matches = [match for part in parts if (match := _PART.fullmatch(part))]
     well_formed = version in (_COMMANDS_ONLY, _ALL_STEPS) and len(matches) == len(parts)
-    if not well_formed or sum(int(match[2] or 1) for match in matches) > _MAX_MOVES:
+    if not well_formed or sum(int(match["count"] or 1) for match in matches) > _MAX_MOVES:
         raise ExploreError(f"'{token[:80]}' is not a replay token; one looks like v1/a=3/b=7/a=2")
     moves: list[Move] = []
-    for host, count, inject, silence in (match.groups() for match in matches):
-        if host not in hosts:
+    for match in matches:
+        if (host := match["host"]) not in hosts:
             raise ExploreError(f"the token is for a host named '{host}'; {suggest(host, hosts)}")
-        moves += [Move(host, inject or "", float(silence or 0))] * int(count or 1)
+        move = Move(
+            host,
+            inject=match["inject"] or "",
+            silence=float(match["silence"] or 0),
+            hold=float(match["hold"] or 0),
+            leave=bool(match["leave"]),
+            blocks=int(match["blocks"] or 0),
+        )
+        moves += [move] * int(match["count"] or 1)
     return Plan(moves, commands_only=version == _COMMANDS_ONLY)

@@ -12,6 +12,7 @@ from ..reporting.events import Event
 from .bounds import Bounds
 from .execution import Execution
 from .harness import Harness
+from .holds import Hold
 from .loops import without_endless_tail
 from .programs import Function, Program, Running
 from .schedulers import Scheduler
@@ -37,6 +38,9 @@ class Trial:
     steps: list[Step]
     statuses: dict[str, int]
     diverged: bool
+    overruled: bool  # By `max_hold`, so its plan was not run.
+    split_stream: int | None  # The first step whose stream `max_hold` interrupted.
+    longest_hold: Hold | None
     passed_over: bool
     unordered: set[str]  # What decided answers, but was out of the search's hands.
     output: dict[str, str]
@@ -59,7 +63,11 @@ def run_trial(
                 raise ExploreError(f"the setup exited with {status}", setup.output())
         programs = {name: harness.prepare(name, program) for name, program in workload.hosts.items()}
         execution = Execution(
-            harness.lab.assembly, programs, bounds, workload.known_endless, sessions_end=not workload.guest
+            harness.lab.assembly,
+            programs,
+            bounds,
+            workload.known_endless,
+            sessions_end=not workload.guest,
         )
         try:
             run(execution.run(plan, scheduler, min(bounds.timeout, time_left)))
@@ -101,7 +109,10 @@ def _record(execution: Execution) -> Trial:
         steps=execution.steps,
         statuses=execution.statuses,
         diverged=execution.diverged,
-        passed_over=execution.passed_over,
+        overruled=execution.overruled,
+        split_stream=execution.split_stream,
+        longest_hold=execution.interceptor.holds.longest,
+        passed_over=execution.waiter.ran_out_of_patience,
         unordered=execution.unordered,
         output={name: program.output() for name, program in started.items()},
         mistakes={

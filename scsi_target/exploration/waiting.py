@@ -1,0 +1,48 @@
+"""Waiting for hosts during a run. Every wait ends early when `--max-hold` makes a held command due."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+
+from .bounds import Bounds
+from .holds import Holds
+from .hosts import HostState
+from .steps import Move
+
+
+class Waiter:
+    def __init__(self, hosts: Mapping[str, HostState], holds: Holds, bounds: Bounds) -> None:
+        self._hosts, self._holds, self._bounds = hosts, holds, bounds
+        self.ran_out_of_patience = False  # A host was silent for so long that another went on.
+
+    async def for_host(self, host: HostState) -> None:
+        """For as long as the patience lasts."""
+        if not await self.settle(host, self._bounds.patience) and not self._holds.due():
+            self.ran_out_of_patience = True
+
+    async def for_move(self, move: Move) -> None:
+        """Until a planned move can be made."""
+        host, bounds = self._hosts[move.host], self._bounds
+        if not await self.settle(host, move.silence + bounds.patience) and not self._holds.due():
+            for other in self._hosts.values():  # It may be waiting for one of them.
+                other.start()
+            await self.settle(host, bounds.planned_patience - bounds.patience)
+        if host.held:
+            await self._until(host.held[0].time + move.hold)
+
+    async def settle(self, host: HostState, seconds: float) -> bool:
+        """Until the host has sent something, or has ended. False if it is still silent."""
+        end = time.monotonic() + seconds
+        while not await host.settle(self._next_wait(end)):
+            if time.monotonic() >= end or self._holds.due():
+                return False
+        return True
+
+    async def _until(self, end: float) -> None:
+        while time.monotonic() < end and not self._holds.due():
+            await asyncio.sleep(self._next_wait(end))
+
+    def _next_wait(self, end: float) -> float:
+        """Gives the seconds until there is more to do."""
+        now = time.monotonic()
+        return max(0.0, min(end - now, self._holds.seconds_until_due()))
