@@ -17,6 +17,8 @@ LONGEST_CIRCLE = 2 * LONGEST_LOOP
 FAILING_TRIES = 30
 # A power cut is tried with the loss of all that is buffered, and of up to so many different parts of it.
 PARTS_LOST = 8
+# A host that is silent for so many seconds after a step is asleep.
+SLEEP = 0.5
 # A command is let through after this share of `max_hold`. The rest is for the time that a step takes.
 _DUE_SHARE = 0.9
 SHORTEST_MAX_HOLD = 0.01

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Hashable, Mapping
 from dataclasses import replace
 
 from ..gate.action import ActionKind
@@ -17,6 +17,7 @@ from .injections import INJECTIONS, fail_again, find, is_failing
 from .interceptor import Interceptor
 from .programs import Running
 from .schedulers import Scheduler
+from .sleeps import Sleeps
 from .steps import Move, Outcome, Plan, Step
 from .waiting import Waiter
 
@@ -32,12 +33,13 @@ class Execution:
         programs: Mapping[str, Callable[[], Running]],
         bounds: Bounds,
         known_endless: set[int],
+        known_sleeps: set[Hashable],
         *,
         sessions_end: bool,
     ) -> None:
         self._bounds = bounds
         self.interceptor = Interceptor(lab, list(programs), bounds)
-        self._holds = self.interceptor.holds
+        self._holds, self._sleeps = self.interceptor.holds, Sleeps(known_sleeps)
         self.hosts = {
             name: HostState(name, launch, self.interceptor, bounds, known_endless, sessions_end=sessions_end)
             for name, launch in programs.items()
@@ -167,10 +169,12 @@ class Execution:
         injections = self._possible_injections(host)
         overtook = any(each.between_commands for each in others)
         self._left.discard(host.name)
+        self._sleeps.note_silence(host.name, silence)
         if self.split_stream is None and host.stream.takes_along(arrival):
             self.split_stream = self._step_cut_off(host)
 
         outcome = await (self._inject(host, move.inject) if move.inject else self._deliver(host, silence))
+        self._sleeps.note_step(host.name, sent, outcome)
         try:
             outcome = await self._rest_of_step(host, move, outcome)
         finally:  # A step is told of even if the run's time ends while its host is waited for.
@@ -246,6 +250,7 @@ class Execution:
                 self._left.add(host.name)
                 break
             await self.waiter.for_host(host)
+            self._sleeps.note_silence(host.name, time.monotonic() - host.answered)
             goes_on = bool(host.held) and host.stream.takes_along(host.held[0])
             if self._holds.due() and (goes_on or (host.live and not host.held)):
                 self._left.add(host.name)
@@ -260,7 +265,7 @@ class Execution:
             return outcome.commands == move.blocks
         if host.held or not any(each.live for each in self.hosts.values() if each is not host):
             return False
-        return move.leave
+        return move.leave or self._sleeps.is_expected(host.name)
 
     def _step_cut_off(self, host: HostState) -> int | None:
         """The place of the host's latest step, if that was ended before its stream was."""
@@ -271,6 +276,7 @@ class Execution:
         """Whether the lab was changed from outside during this host's step, as through the control API."""
         if not self.interceptor.was_disturbed():
             return False
+        self._sleeps.forget(host.name)
         if self._left - {host.name}:
             self.unordered.add("a change to the lab while a host was taken to be asleep")
         return True

@@ -41,6 +41,11 @@ class Sent(NamedTuple):
     is_command: bool  # A reset counts as one. A command that was lost on its way does not.
     cdb: bytes = b""
 
+    @property
+    def kind(self) -> Hashable:
+        """It is equal for two that differ at most in their data."""
+        return self.name, self.target, self.lun, self.cdb
+
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:

@@ -1,7 +1,7 @@
 """One whole run: the setup, an execution of the hosts, the check, and the verdict."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 from ..configuration.lab import LabConfig
@@ -31,6 +31,7 @@ class Workload:
     check: Program | None
     guest: Guest | None
     known_endless: set[int] = field(default_factory=set)  # See `Loop`.
+    known_sleeps: set[Hashable] = field(default_factory=set)  # See `Sleeps`.
 
 
 @dataclass(kw_only=True)
@@ -67,6 +68,7 @@ def run_trial(
             programs,
             bounds,
             workload.known_endless,
+            workload.known_sleeps,
             sessions_end=not workload.guest,
         )
         try:

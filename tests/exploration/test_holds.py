@@ -142,6 +142,25 @@ def test_a_slow_step_does_not_keep_another_hosts_command_waiting():
 
 
 @pytest.mark.system
+def test_once_a_sleep_is_known_the_others_go_on_meanwhile():
+    """In the first run each sleeps alone. After that, each stays until the other is asleep too."""
+    asleep, met = threading.Barrier(2), []
+
+    def job(host):
+        host.write_blocks(0, b"x")
+        if len(met) < 2:
+            time.sleep(0.55)
+        else:
+            asleep.wait(10)
+        met.append(host.name)
+        return host.test_unit_ready()
+
+    found = explore({"a": job, "b": job}, lab=DISK, patience=30)
+
+    assert (found.complete, found.outcomes) == (True, [{"statuses": {"a": 0, "b": 0}, "runs": 2}])
+
+
+@pytest.mark.system
 def test_the_command_takes_a_bound_and_its_json_states_it():
     host = "a=" + python("h.rewind()")
 
