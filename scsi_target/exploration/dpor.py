@@ -10,7 +10,7 @@ Plans wait in order of their switches, as in CHESS (Musuvathi and Qadeer, PLDI 2
 """
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -31,6 +31,15 @@ class _Alternative(NamedTuple):
         return [*(event.step.move.untimed() for event in kept), self.then.untimed()]
 
 
+class _Rank(NamedTuple):
+    """The lowest is run first."""
+
+    needs_long_hold: bool  # Longer than `max_hold`, by the look of it.
+    polling: bool  # It differs from another order only in how often a host has polled.
+    switches: int  # An injection counts as one.
+    serial: int
+
+
 def _races(second: Event) -> Iterator[Event]:
     causes = [second.previous, *(each for each in second.past if each is not second)]
     for first in causes[1:]:
@@ -42,8 +51,8 @@ class Dpor:
     def __init__(self, unfolding: Unfolding) -> None:
         self._unfolding = unfolding
         self._seen: set[tuple[Configuration, str, str]] = set()
-        self._waiting: list[tuple[bool, int, int, _Alternative]] = []
-        self._arrivals = count()
+        self._waiting: list[tuple[_Rank, _Alternative]] = []
+        self._serials = count()
 
     def learn(self, run: Sequence[Event]) -> None:
         end = self._unfolding.start
@@ -73,19 +82,24 @@ class Dpor:
             heapq.heappop(self._waiting)
         return not self._waiting
 
-    def next_plan(self) -> Plan:
-        """`is_done` must just have been false."""
-        return Plan(heapq.heappop(self._waiting)[-1].moves())
+    def next_plan(self, fits: Callable[[Plan], bool]) -> Plan:
+        """`is_done` must be false. Plans that do not fit `max_hold` come last."""
+        while not self.is_done():
+            rank, alternative = heapq.heappop(self._waiting)
+            plan = Plan(alternative.moves())
+            if rank.needs_long_hold or fits(plan):
+                return plan
+            heapq.heappush(self._waiting, (rank._replace(needs_long_hold=True), alternative))
+        raise LookupError("no plan is left")
 
     def _add(self, alternative: _Alternative, *, polling: bool = False) -> None:
-        """Orders that differ only in how often a host has polled come last."""
         key = alternative.kept, alternative.then.host, alternative.then.inject
         if key not in self._seen and self._is_needed(alternative):
             self._seen.add(key)
             moves = alternative.moves()
             cost = switches(moves) + any(move.inject for move in moves)
             polling = polling or bool(alternative.like.loop)
-            heapq.heappush(self._waiting, (polling, cost, next(self._arrivals), alternative))
+            heapq.heappush(self._waiting, (_Rank(False, polling, cost, next(self._serials)), alternative))
 
     def _is_needed(self, alternative: _Alternative) -> bool:
         if alternative.like.waits:

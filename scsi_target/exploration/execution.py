@@ -66,6 +66,7 @@ class Execution:
                 await until_idle(self.interceptor.gates)
                 self.interceptor.start()
                 self._began = time.monotonic()
+                self.waiter.starts = {name: self._began + second for name, second in plan.starts.items()}
                 while not (self.hazard or self.deadlocked):
                     move = await self._planned(moves, plan.commands_only) or await self._scheduled(scheduler)
                     if move is None:
@@ -116,6 +117,7 @@ class Execution:
 
     async def _scheduled(self, scheduler: Scheduler) -> Move | None:
         hosts = self.hosts.values()
+        self.waiter.starts.clear()
         while True:
             if due := self._holds.due():
                 return Move(due[0], hold=self._bounds.due_after)

@@ -10,6 +10,7 @@ from .loops import without_probes
 from .sampling import draw_new_order, random_scheduler
 from .schedulers import NonPreemptive, Scheduler
 from .steps import Plan
+from .timetable import Timed, time_new_order
 from .trial import Trial
 from .unfolding import Unfolding
 
@@ -20,6 +21,7 @@ class Order(NamedTuple):
     plan: Plan
     scheduler: Scheduler  # It goes on where the plan ends.
     is_random: bool = False
+    is_whole: bool = True  # If not, `max_hold` has shortened its plan.
 
 
 class Planner:
@@ -57,9 +59,22 @@ class Planner:
             return self._reverse_a_race()
         if coverage.nondeterminism:  # The unfolding does not know which orders are new.
             return Order(Plan(), random_scheduler(self._random, coverage.lengths), is_random=True)
-        if drawn := draw_new_order(self._unfolding, self._random, coverage.lengths):
-            return Order(*drawn, is_random=True)
+        if drawn := draw_new_order(self._unfolding, self._random, coverage.lengths, self._fits):
+            return self._order(*drawn)._replace(is_random=True)
         return self._reverse_a_race()
 
     def _reverse_a_race(self) -> Order:
-        return Order(self._dpor.next_plan(), NonPreemptive())
+        return self._order(self._dpor.next_plan(self._fits), NonPreemptive())
+
+    def _order(self, plan: Plan, scheduler: Scheduler) -> Order:
+        """A plan that does not seem to fit `max_hold` is still run, as far as the bound lets it."""
+        timed = self._timed(plan) or Timed(plan)
+        return Order(timed.plan, scheduler, is_whole=timed.is_whole)
+
+    def _fits(self, plan: Plan) -> bool:
+        return self._timed(plan) is not None
+
+    def _timed(self, plan: Plan) -> Timed | None:
+        if self._bounds.max_hold is None:
+            return Timed(plan)
+        return time_new_order(plan, self._unfolding, self._bounds.due_after)

@@ -82,13 +82,13 @@ class Exploration:
         return _trimmed(text)
 
 
-def failure_of(trial: Trial) -> Failure | None:
+def failure_of(trial: Trial, due_after: float) -> Failure | None:
     if trial.kind is None:
         return None
     entries, times = timeline(trial.steps, trial.hazard["rule"] if trial.hazard else None)
     return Failure(
         reason=trial.reason,
-        replay=tokens.encode(trial.steps),
+        replay=tokens.encode(trial.steps, due_after),
         timeline=entries,
         times=times,
         kind=trial.kind,

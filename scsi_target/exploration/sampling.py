@@ -1,6 +1,6 @@
 """Random orders that no run has had, for a search that cannot try them all."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from random import Random
 
 from .schedulers import Pct, RandomWalk, Scheduler
@@ -18,12 +18,12 @@ def random_scheduler(random: Random, lengths: Mapping[str, int]) -> Scheduler:
 
 
 def draw_new_order(
-    unfolding: Unfolding, random: Random, lengths: Mapping[str, int]
+    unfolding: Unfolding, random: Random, lengths: Mapping[str, int], is_wanted: Callable[[Plan], bool]
 ) -> tuple[Plan, Scheduler] | None:
     """A plan that no run has begun with, and the scheduler that is to go on from there."""
     for _ in range(_DRAWS):
         scheduler = random_scheduler(random, lengths)
-        if moves := _play_until_new(unfolding, scheduler):
+        if (moves := _play_until_new(unfolding, scheduler)) and is_wanted(Plan(moves)):
             return Plan(moves), scheduler
     return None
 

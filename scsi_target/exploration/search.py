@@ -16,6 +16,7 @@ from .shrinking import shrink
 from .steps import Move, Plan, moves_of, switches
 from .switch_bound import switches_covered
 from .timeline import timeline
+from .timetable import time_in_order
 from .trial import Trial, Workload, run_trial
 from .unfolding import Unfolding
 
@@ -36,7 +37,7 @@ class Search:
         self._finished = False  # No order is left to try.
 
     def replay(self, plan: Plan) -> Exploration:
-        trial = self._trial(plan, NonPreemptive(), self._replaying)
+        trial = self._trial(self._timed(plan), NonPreemptive(), self._replaying)
         if trial is None:
             raise ExploreError("the replay had not ended when the time was up (--time-limit)")
         self._check_first(trial)
@@ -122,9 +123,12 @@ class Search:
         is_only_order = coverage.runs == 1 and not trial.kind and self._planner.is_done()
         if is_only_order and self._bounds.runs > 1:
             # No other run would show that a program does not repeat itself.
-            plan = Plan(moves_of(without_probes(trial.steps)))
+            plan = self._timed(Plan(moves_of(without_probes(trial.steps))))
             if again := self._trial(plan, NonPreemptive(), self._bounds):
                 self._learn(again, Order(plan, NonPreemptive()))
+
+    def _timed(self, plan: Plan) -> Plan:
+        return time_in_order(plan, self._bounds.due_after)
 
     def _trial(self, plan: Plan, scheduler: Scheduler, bounds: Bounds) -> Trial | None:
         """None if the time is up."""
@@ -140,7 +144,7 @@ class Search:
         if trial.kind:
             self._failed = trial
             return
-        if trial.overruled or trial.split_stream is not None:
+        if trial.overruled or trial.split_stream is not None or not order.is_whole:
             self.coverage.overruled += 1
         self._planner.learn(trial, order.plan)
 
@@ -154,7 +158,7 @@ class Search:
         quick = replace(self._bounds, stuck_after=min(self._bounds.stuck_after, _QUICKLY_STUCK))
 
         def again(moves: list[Move], bounds: Bounds) -> Trial | None:
-            trial = self._trial(Plan(moves), NonPreemptive(), bounds)
+            trial = self._trial(self._timed(Plan(moves)), NonPreemptive(), bounds)
             return trial if trial and trial.kind == found.kind else None
 
         def fails(moves: list[Move]) -> list[Move] | None:
@@ -178,7 +182,7 @@ class Search:
         return Exploration(
             runs=coverage.runs,
             complete=False,
-            failure=failure_of(trial) if trial else None,
+            failure=failure_of(trial, self._bounds.due_after) if trial else None,
             covered=f"{covered} {coverage.about_holds(trial)}" if trial else covered,
             hosts=self._hosts,
             notes=coverage.notes(),

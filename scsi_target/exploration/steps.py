@@ -1,6 +1,6 @@
 """The words of a search: a plan is a list of moves, and a run is a list of steps."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     moves: Sequence[Move] = ()
     # The moves name only commands and resets. A login or a logout goes through as soon as it comes.
     commands_only: bool = False
+    starts: Mapping[str, float] = {}  # The second at which a program starts, if not at its first turn.
 
 
 class Sent(NamedTuple):

@@ -14,12 +14,13 @@ After its count or injection, a part may say how each of its moves is timed:
 import re
 from collections.abc import Collection, Sequence
 from itertools import groupby, pairwise
-from math import ceil
+from math import ceil, inf
 
 from ..errors import ExploreError, suggest
 from .arrivals import ProgramEnd
 from .injections import INJECTIONS
 from .steps import Move, Plan, Step, moves_of
+from .timetable import NEGLIGIBLE_SHARE, needs_timetable
 
 _COMMANDS_ONLY, _ALL_STEPS = "v1", "v2"
 _SECONDS = r"\d{1,7}(?:\.\d{1,3})?"
@@ -31,14 +32,17 @@ _MAX_MOVES = 10**6
 _SILENCE_WORTH_NOTING = 5.0
 
 
-def encode(steps: Sequence[Step]) -> str:
+def encode(steps: Sequence[Step], due_after: float = inf) -> str:
+    """`due_after` is the longest that a command could be held."""
     if not cuts_power(moves_of(steps)):  # Then its replay has no such steps.
         steps = [step for step in steps if step.sent.name != ProgramEnd.NAME]
     version = _COMMANDS_ONLY if _commands_tell_all(steps) else _ALL_STEPS
     moves = _counted_moves(steps, version)
+    # A replay makes its timetable from the silences, so then each that matters is told exactly.
+    exact_from = due_after * NEGLIGIBLE_SHARE if needs_timetable(moves, due_after) else inf
 
     def likeness(move: Move) -> Move:
-        return move._replace(silence=0.0)
+        return move._replace(silence=move.silence if move.silence > exact_from else 0.0)
 
     parts = (_part(like, list(group)) for like, group in groupby(moves, key=likeness))
     return "/".join([version, *parts])
@@ -48,7 +52,9 @@ def _part(like: Move, moves: Sequence[Move]) -> str:
     part, silence = f"{like.host}={like.inject or len(moves)}", max(move.silence for move in moves)
     if like.blocks:
         part += f"x{like.blocks}"
-    if silence > _SILENCE_WORTH_NOTING:
+    if like.silence:
+        part += f"@{_seconds(like.silence)}"
+    elif silence > _SILENCE_WORTH_NOTING:
         part += f"@{ceil(silence)}s"
     if like.hold:
         part += f"+{_seconds(like.hold)}"

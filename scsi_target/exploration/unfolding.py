@@ -17,7 +17,7 @@ Configuration = tuple["Event", ...]
 
 
 class Event:
-    __slots__ = ("host", "is_last", "next", "number", "past", "previous", "runs", "step")
+    __slots__ = ("host", "is_last", "next", "number", "past", "previous", "runs", "silence", "step")
 
     step: Step  # As it was first seen. The event with which a host starts has none.
     previous: "Event"  # Of the same host.
@@ -28,6 +28,7 @@ class Event:
         self.number = number  # Among its host's events.
         self.runs = 0  # A bit for each run that had it.
         self.is_last = False  # Its host ended after it.
+        self.silence = 0.0  # How long its host took to send again, when that was last seen.
         # The events that its host has had next: by injection and footprint, and then by their causes.
         self.next: dict[tuple[str, Footprint], dict[Configuration, Event]] = {}
 
@@ -97,10 +98,16 @@ class Unfolding:
                 return event
         return None
 
+    def likely_past(self, configuration: Configuration, host: int) -> Configuration:
+        """Of a host's next step, if that does what it did in another order."""
+        like = configuration[host].next_step
+        return _causes(configuration, host, like.outcome.footprint) if like else configuration
+
     def _event(self, configuration: Configuration, step: Step) -> Event:
         host, footprint = self.hosts.index(step.move.host), step.outcome.footprint
         previous, causes = configuration[host], _causes(configuration, host, footprint)
         self._expect(previous, step)
+        previous.silence = step.move.silence
         events = previous.next.setdefault((step.move.inject, footprint), {})
         if causes not in events:
             event = events[causes] = Event(host, previous.number + 1)

@@ -1,6 +1,7 @@
 """Waiting for hosts during a run. Every wait ends early when `--max-hold` makes a held command due."""
 
 import asyncio
+import math
 import time
 from collections.abc import Mapping
 
@@ -13,6 +14,7 @@ from .steps import Move
 class Waiter:
     def __init__(self, hosts: Mapping[str, HostState], holds: Holds, bounds: Bounds) -> None:
         self._hosts, self._holds, self._bounds = hosts, holds, bounds
+        self.starts: dict[str, float] = {}  # When a timetable starts each program that has yet to start.
         self.ran_out_of_patience = False  # A host was silent for so long that another went on.
 
     async def for_host(self, host: HostState) -> None:
@@ -23,6 +25,9 @@ class Waiter:
     async def for_move(self, move: Move) -> None:
         """Until a planned move can be made."""
         host, bounds = self._hosts[move.host], self._bounds
+        await self._until(self.starts.get(host.name, -math.inf))
+        if self._holds.due():
+            return
         if not await self.settle(host, move.silence + bounds.patience) and not self._holds.due():
             for other in self._hosts.values():  # It may be waiting for one of them.
                 other.start()
@@ -45,4 +50,8 @@ class Waiter:
     def _next_wait(self, end: float) -> float:
         """Gives the seconds until there is more to do."""
         now = time.monotonic()
+        for name in [name for name, start in self.starts.items() if start <= now]:
+            del self.starts[name]
+            self._hosts[name].start()
+        end = min([end, *self.starts.values()])
         return max(0.0, min(end - now, self._holds.seconds_until_due()))

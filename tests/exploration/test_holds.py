@@ -8,7 +8,10 @@ from functools import partial
 import pytest
 
 from scsi_target import ExploreError, explore
-from tests.exploration.test_claims import DISK, DISKS, increment
+from scsi_target.exploration import tokens
+from scsi_target.exploration.steps import Move, Plan
+from scsi_target.exploration.timetable import time_in_order
+from tests.exploration.test_claims import DISK, DISKS, counted_twice, increment
 from tests.exploration.test_programs import python
 from tests.support import cli
 
@@ -139,6 +142,43 @@ def test_a_slow_step_does_not_keep_another_hosts_command_waiting():
         explore(hosts, lab=lab, replay="v1/a=1/b=1/a=1/b=1", max_hold=2)
 
     assert ended == [0, 1]
+
+
+@pytest.mark.system
+def test_a_program_that_is_slow_to_start_is_started_in_time_for_a_tight_race():
+    def late(host):
+        time.sleep(2)
+        increment(host)
+
+    options = {"hosts": {"a": late, "b": late}, "lab": DISK, "check": counted_twice, "patience": 20}
+
+    found = explore(**options, max_hold=1)
+
+    assert found.failure.longest_hold["seconds"] <= 1 and len(found.notes) == 0
+    assert (
+        explore(**options, max_hold=1, replay=found.failure.replay).failure.timeline == found.failure.timeline
+    )
+
+
+def test_a_timetable_spreads_a_long_wait_over_several_commands():
+    """b's three last commands must together wait for 1.5 s."""
+    moves = tokens.decode("v2/b=1/a=1/b=2/a=1@1.5s/b=1", "ab").moves
+
+    timed = time_in_order(Plan(moves), 1.0)
+
+    assert [move[:2] for move in timed.moves] == [move[:2] for move in moves]
+    assert [round(move.hold, 3) for move in timed.moves] == [0, 0, 0.5, 0.5, 0, 0]
+    assert [move.leave for move in timed.moves] == [False, True, False, False, False, False]
+    assert time_in_order(Plan(moves), 0.4) == Plan(moves)  # No timetable fits.
+
+
+def test_a_timetable_starts_programs_so_that_they_meet():
+    moves = [Move("a", silence=1), Move("a"), Move("b", silence=5), Move("a")]
+
+    timed = time_in_order(Plan(moves), 0.6)
+
+    assert timed.starts["b"] == 0 and 4 <= timed.starts["a"] <= 4.2
+    assert not any(move.hold for move in timed.moves)
 
 
 @pytest.mark.system
