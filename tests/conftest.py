@@ -12,7 +12,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from scsi_target import Lab
-from tests.support import Server
+from tests.examples import run_by
+from tests.support import ROOT, Server
 
 PLUGIN = Path(__file__).parent / "plugin"
 
@@ -80,3 +81,9 @@ def serve(tmp_path):
     """Start `scsi-target serve` processes, all on one data folder."""
     with ExitStack() as servers:
         yield lambda *arguments, **options: servers.enter_context(Server(tmp_path, *arguments, **options))
+
+
+@pytest.fixture
+def example(request):
+    """The text of the manual's block that stands under `<!-- Run by FILE::TEST -->` for this test."""
+    return run_by(f"{request.path.relative_to(ROOT)}::{request.node.originalname}")

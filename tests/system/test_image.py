@@ -1,6 +1,5 @@
 """The image, through its own entry point and health check."""
 
-import re
 import subprocess
 from contextlib import closing, contextmanager
 
@@ -80,14 +79,13 @@ def test_the_image(image, tmp_path):
     assert "SCSI_TARGET_LISTEN replaces the file's `listen`" in (tmp_path / "log").read_text()
 
 
-def test_the_linux_image_runs_the_manuals_gitlab_job_with_no_privileges(image, tmp_path):
+def test_the_linux_image_runs_the_manuals_gitlab_job_with_no_privileges(example, image, tmp_path):
     image.build("--target=linux")
     (work := tmp_path / "work").mkdir()
     work.chmod(0o777)
     (work / "my-test.sh").write_text(THEIR_SCRIPT)
     (work / "my-test.sh").chmod(0o755)
-    (block,) = re.findall(r"(?ms)^```yaml\n(test:.*?)^```", (ROOT / "docs/docker.md").read_text())
-    job = yaml.safe_load(block)["test"]
+    job = yaml.safe_load(example)["test"]
     entry_point = job["image"].get("entrypoint", image.config["Entrypoint"])
     command = [*filter(None, entry_point), "sh", "-ec", "\n".join(job["script"])]
 

@@ -1,10 +1,9 @@
 """The `scsi_linux` fixture, as another project's tests use it."""
 
-import re
 import subprocess
 import sys
 
-from tests.support import ROOT, need
+from tests.support import need
 from tests.system.scripts import PROGRAMS
 
 THEIRS = """
@@ -52,9 +51,8 @@ def test_failures_say_what_the_command_printed(scsi_linux):
 """
 
 
-def test_another_projects_tests_and_the_manuals_example_pass(tmp_path):
+def test_another_projects_tests_and_the_manuals_example_pass(example, tmp_path):
     need(*PROGRAMS)
-    (example,) = re.findall(r"(?ms)^```python guest\n(.*?)^```", (ROOT / "docs/linux.md").read_text())
     (tmp_path / "test_theirs.py").write_text(THEIRS + example)
 
     done = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True, text=True)
