@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import shutil
@@ -12,6 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from scsi_target import Lab
+from tests import forked
 from tests.examples import run_by
 from tests.support import ROOT, Server
 
@@ -28,6 +30,16 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    forked.enabled = not config.getoption("--system")
+    gc.set_threshold(20_000)  # Collecting the tests makes many objects and little garbage.
+    _install_the_plug_in(config)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+def _install_the_plug_in(config):
     """Make the RAM disk visible as an installed package would be, here and in child processes."""
     site = Path(tempfile.mkdtemp(prefix="scsi-target-plugin-"))
     config.add_cleanup(lambda: shutil.rmtree(site))

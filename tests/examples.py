@@ -1,10 +1,7 @@
 """The fenced blocks of the manual, and what runs each. `tests/test_examples.py` lets none go unaccounted for."""
 
-import os
 import re
-import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 
@@ -60,8 +57,3 @@ def run_by(test):
 def aimed_at(lab, text):
     """The manual speaks of the usual ports, and a test's lab has others."""
     return text.replace("http://127.0.0.1:3261", lab.control_url).replace("127.0.0.1:3260", lab.portal)
-
-
-def environment_for(lab):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    return os.environ | {"PATH": path, "SCSI_TARGET_CONTROL": lab.control_url}

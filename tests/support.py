@@ -12,6 +12,7 @@ import yaml
 
 from scsi_target import ControlClient, Host, Sense
 from scsi_target.linux.programs import look_for
+from tests import forked
 
 ROOT = Path(__file__).parent.parent
 CLI = [sys.executable, "-m", "scsi_target"]
@@ -78,10 +79,12 @@ def wait_until(condition, seconds=20):
     return result
 
 
-def cli(*arguments, status=0, env=None, **options):
-    environment = os.environ | (env or {})
-    options = {"text": True, "timeout": 100} | options
-    done = subprocess.run([*CLI, *map(str, arguments)], capture_output=True, env=environment, **options)
+def cli(*arguments, status=0, env=None, timeout=100, **options):
+    if not env and forked.will_do(options):
+        done = forked.run(arguments, timeout, **options)
+    else:
+        options = {"text": True, "timeout": timeout, "env": os.environ | (env or {})} | options
+        done = subprocess.run([*CLI, *map(str, arguments)], capture_output=True, **options)
     assert "Traceback" not in str(done.stderr), done.stderr
     assert done.returncode == status, f"{done.stdout}\n{done.stderr}"
     return done
@@ -107,29 +110,19 @@ class Server:
         if isinstance(lab, dict):
             (folder / "lab.yaml").write_text(yaml.safe_dump(lab))
             lab = folder / "lab.yaml"
-        free_ports = [
-            "--control",
-            "127.0.0.1:0",
-            *["--listen", "127.0.0.1:0"] * ("--listen" not in arguments),
-        ]
-        command = [
-            *program,
-            "serve",
-            *([lab] if lab else []),
-            *free_ports,
-            "--data-dir",
-            self.data_dir,
-            *arguments,
-        ]
+        words = ["serve", *([lab] if lab else []), "--data-dir", self.data_dir, "--control", "127.0.0.1:0"]
+        if "--listen" not in arguments:
+            words += ["--listen", "127.0.0.1:0"]
+        words += arguments
         with self._log.open("a") as log:
-            self.process = subprocess.Popen(
-                command,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                text=True,
-                env=os.environ | (env or {}),
-                **options,
-            )
+            streams = {"stdout": subprocess.PIPE, "stderr": log}
+            if program is CLI and not env and forked.will_do(options):
+                self.process = forked.Forked(words, **streams, **options)
+            else:
+                environment = os.environ | (env or {})
+                self.process = subprocess.Popen(
+                    [*program, *words], text=True, env=environment, **streams, **options
+                )
         self.ready = self.process.stdout.readline()
         assert self.ready.startswith("ready "), self.log
         self.portal, self.control_url = (word.partition("=")[2] for word in self.ready.split()[1:3])

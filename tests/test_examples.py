@@ -12,8 +12,8 @@ from scsi_target.configuration.load import load_config
 from scsi_target.testing.runner import play
 from scsi_target.testing.scenario import Scenario
 from tests.discs import MixedDisc
-from tests.examples import EXAMPLES, aimed_at, environment_for, examples_in, of_kind
-from tests.support import ROOT, need
+from tests.examples import EXAMPLES, aimed_at, examples_in, of_kind
+from tests.support import ROOT, cli, need
 
 KINDS = ("python", "yaml", "console", "sh system")
 ADVICE = """Make each a block that the tests run by themselves:
@@ -93,17 +93,20 @@ def test_the_yaml_examples_work(block, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("block", of_kind("console"))
-def test_the_console_examples_work(block, scsi_lab, tmp_path):
+def test_the_console_examples_work(block, scsi_lab, tmp_path, monkeypatch):
     assert block.startswith("$ ")
-    need(*re.findall(r"(?m)^\$ (curl)", block))
     (tmp_path / "notes.txt").write_text("some notes")
+    monkeypatch.setenv("SCSI_TARGET_CONTROL", scsi_lab.control_url)
 
     for step in re.split(r"(?m)^\$ ", aimed_at(scsi_lab, block))[1:]:
         command, *expected = step.splitlines()
-        done = subprocess.run(
-            shlex.split(command), cwd=tmp_path, env=environment_for(scsi_lab), capture_output=True, text=True
-        )
-        assert done.returncode == 0 and set(expected) <= set(done.stdout.splitlines()), done
+        program, *arguments = shlex.split(command)
+        if program == "scsi-target":
+            printed = cli(*arguments, cwd=tmp_path).stdout
+        else:
+            need(program)
+            printed = subprocess.check_output([program, *arguments], cwd=tmp_path, text=True)
+        assert set(expected) <= set(printed.splitlines()), printed
 
 
 def test_the_entry_point_is_that_of_the_plug_in_which_the_tests_install(example):

@@ -1,10 +1,13 @@
 """The manual's examples that need outside programs."""
 
+import os
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
-from tests.examples import aimed_at, environment_for, of_kind
+from tests.examples import aimed_at, of_kind
 from tests.support import cli, need
 from tests.system.scripts import PROGRAMS
 
@@ -12,12 +15,13 @@ from tests.system.scripts import PROGRAMS
 @pytest.mark.parametrize("block", of_kind("sh system"))
 def test_the_scripts_run(block, scsi_lab, tmp_path):
     need(*PROGRAMS, "iscsi-ls")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = ["bash", "-eo", "pipefail", "-c", aimed_at(scsi_lab, block)]
 
     done = subprocess.run(
         command,
         cwd=tmp_path,
-        env=environment_for(scsi_lab),
+        env=os.environ | {"PATH": path, "SCSI_TARGET_CONTROL": scsi_lab.control_url},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
