@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import struct
+from collections.abc import Callable
 from pathlib import Path
 
 from ...reporting.progress import Advance, ignore, showing
@@ -46,6 +47,7 @@ class TapImage:
         self.torn_bytes = 0
         self.unsynced = False
         self._cache = cache
+        self._cut_is_unsynced = False
         self._note = WritingNote(cache.with_suffix(".writing") if cache else None)
         self._run_length: int | None = None
         self._room, self._has_spare = 0, False  # Up to where the file has blocks, and whether beyond its end.
@@ -66,7 +68,7 @@ class TapImage:
             cached = TapIndex.load(cache, status, self.beginning) if cache else None
             self._cache_is_current = cached is not None
             self.index = self._scan(run, progress) if cached is None else cached
-            if cached is None and writable and self._size and not self.protection:
+            if cached is None and writable and not self.protection:
                 self._file.sync(os.fsync)  # A process that was killed may have left it unsynced.
         except BaseException:
             os.close(self._descriptor)
@@ -111,18 +113,35 @@ class TapImage:
         return data
 
     def needs_cut(self, number: int) -> bool:
-        """Bytes after the end of data stay until something is written there."""
-        return number < len(self.index.entries) or self._size > self.index.end
+        """Whether a `cut` must come before a write here. Bytes after the end of data stay until then."""
+        return number < len(self.index.entries) or self._size > self.index.end or self._cut_is_unsynced
 
-    def cut(self, number: int) -> None:
-        """Drop this object and all after it, as writing to a real tape does."""
+    def cut(self, number: int, *, sync: bool = True) -> None:
+        """Drop this object and all after it, as writing to a real tape does.
+
+        A power failure could undo a cut that is not synced, and leave new bytes among the old blocks.
+        So without `sync`, which is quicker, the tape still needs a cut before its next write.
+        """
         self._begin_change()
         end = self.index.offset(number)
         os.ftruncate(self._descriptor, end)
+        self._cut_is_unsynced |= end < self._size
+        self._note_cut(number)
+        if sync and self._cut_is_unsynced:
+            self._sync_cut(os.fsync)
+
+    def _note_cut(self, number: int) -> None:
         self.index.cut(number)
-        self._size, self.beginning = end, self.beginning[:end]
+        self._size, self.beginning = self.index.end, self.beginning[: self.index.end]
         self._buffered = self._run_length = None
         self._room, self._has_spare = 0, False
+
+    def _sync_cut(self, call: Callable[[int], None]) -> None:
+        try:
+            self._file.sync(call)
+        finally:
+            self.verify()  # After a failure this gives the file up.
+        self._cut_is_unsynced = False
 
     def append(self, data: Buffer, length: int) -> None:
         """Add `data` as records of `length` bytes: all of them or, with an OSError, none."""
@@ -170,7 +189,7 @@ class TapImage:
         except OSError:
             with contextlib.suppress(OSError):
                 self._size, self.beginning = os.fstat(self._descriptor).st_size, self._read_beginning()
-                self.cut(len(self))
+                self.cut(len(self), sync=False)
             raise
         self.index.end = self._size = start + size
 
@@ -218,7 +237,7 @@ class TapImage:
         self.verify()
         if self.unsynced:
             self._file.note_synced()
-            self.unsynced = False
+            self.unsynced = self._cut_is_unsynced = False
 
     def close(self) -> None:
         torn = True
