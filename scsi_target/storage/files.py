@@ -45,17 +45,22 @@ def is_link(path: Path) -> bool:
     return path.is_symlink() or path.stat().st_nlink > 1
 
 
-def create_anew(path: Path) -> BinaryIO:
+def create_anew(path: Path, *, readable: bool = False) -> BinaryIO:
     """An empty file in place of whatever had the name. A link there is removed, never followed."""
     path.unlink(missing_ok=True)
-    return path.open("xb")
+    return path.open("xb+") if readable else path.open("xb")
+
+
+def draft_of(path: Path) -> Path:
+    """Where a file's successor is written. No file of a user's has such a name."""
+    return path.with_name(f".{path.name}.scsi-target")
 
 
 @contextmanager
 def replacing(path: Path, *, sync: bool = True) -> Iterator[BinaryIO]:
     """Write a file so that a crash leaves the old content or the new, never a mix."""
     make_folder(path.parent)
-    draft = path.with_name(f".{path.name}.scsi-target")  # No file of a user's has such a name.
+    draft = draft_of(path)
     try:
         with create_anew(draft) as file:
             yield file

@@ -167,6 +167,7 @@ class Cartridge:
             cache=self._index,
             progress=progress,
             written=self.metadata.beginning,
+            replaceable=not self.config.image,
         )
         reason = image.protection or (
             shared

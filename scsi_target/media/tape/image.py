@@ -6,10 +6,13 @@ import os
 import struct
 from collections.abc import Callable
 from pathlib import Path
+from threading import Thread
 
 from ...reporting.progress import Advance, ignore, showing
 from ...scsi.layout import Buffer
+from ...storage import shortening
 from ...storage.blocks import reserve
+from ...storage.files import sync_path
 from ..served_file import ImageChanged, ServedFile
 from .format import FILEMARK, SETMARK, TapReader
 from .index import LENGTH_BITS, LENGTH_MASK, TapIndex
@@ -41,13 +44,19 @@ class TapImage:
         cache: Path | None = None,
         progress: Advance = ignore,
         written: bytes = b"",
+        replaceable: bool = False,
     ) -> None:
-        """`cache` is the file for its index, and `written` the beginning that we know we gave it."""
+        """`cache` is the file for its index, and `written` the beginning that we know we gave it.
+
+        If it is `replaceable`, a cut may put a new file in its place.
+        """
         self.path = path
         self.torn_bytes = 0
         self.unsynced = False
         self._cache = cache
         self._cut_is_unsynced = False
+        self._replaceable = replaceable
+        self._freeing: Thread | None = None  # It frees the file that a cut replaced.
         self._note = WritingNote(cache.with_suffix(".writing") if cache else None)
         self._run_length: int | None = None
         self._room, self._has_spare = 0, False  # Up to where the file has blocks, and whether beyond its end.
@@ -70,6 +79,8 @@ class TapImage:
             self.index = self._scan(run, progress) if cached is None else cached
             if cached is None and writable and not self.protection:
                 self._file.sync(os.fsync)  # A process that was killed may have left it unsynced.
+                if replaceable:
+                    self._file.sync(self._sync_name)
         except BaseException:
             os.close(self._descriptor)
             raise
@@ -122,13 +133,43 @@ class TapImage:
         A power failure could undo a cut that is not synced, and leave new bytes among the old blocks.
         So without `sync`, which is quicker, the tape still needs a cut before its next write.
         """
-        self._begin_change()
         end = self.index.offset(number)
+        # Only what is synced is copied, so that a failure to write it back is never overlooked.
+        may_copy = sync and self._replaceable and not (end and self.unsynced)
+        self._begin_change()
+        if may_copy and shortening.copying_pays(self._size, end) and self._cut_by_copying(number):
+            return
         os.ftruncate(self._descriptor, end)
         self._cut_is_unsynced |= end < self._size
         self._note_cut(number)
         if sync and self._cut_is_unsynced:
             self._sync_cut(os.fsync)
+
+    def _cut_by_copying(self, number: int) -> bool:
+        """Gives whether that could be done. The host then need not wait while the old blocks are freed."""
+        self._wait_for_freeing()
+        end = self.index.offset(number)
+        old = shortening.replace_with_beginning(self.path, self._descriptor, end, self.verify)
+        if old is None:
+            self.verify()
+            return False
+        try:
+            self._file.note_synced()
+            self._note_cut(number)
+            self._sync_cut(self._sync_name)
+        finally:
+            self._freeing = shortening.free_in_background(old)
+        return True
+
+    def _wait_for_freeing(self) -> bool:
+        """Gives whether there may now be more room in the file system."""
+        freeing, self._freeing = self._freeing, None
+        if freeing:
+            freeing.join()
+        return freeing is not None
+
+    def _sync_name(self, descriptor: int) -> None:
+        sync_path(self.path.parent)
 
     def _note_cut(self, number: int) -> None:
         self.index.cut(number)
@@ -186,11 +227,14 @@ class TapImage:
                 if not more:
                     raise OSError(errno.EIO, os.strerror(errno.EIO))
                 done += more
-        except OSError:
+        except OSError as error:
             with contextlib.suppress(OSError):
                 self._size, self.beginning = os.fstat(self._descriptor).st_size, self._read_beginning()
                 self.cut(len(self), sync=False)
-            raise
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not self._wait_for_freeing():
+                raise
+            self.cut(len(self))
+            self._write(pieces, size, length)
         self.index.end = self._size = start + size
 
     def _reserve_room(self, end: int) -> None:
@@ -251,3 +295,4 @@ class TapImage:
         finally:
             self._note.close(keep=torn)
             os.close(self._descriptor)
+            self._wait_for_freeing()
