@@ -37,14 +37,18 @@ def examples_in(page, name):
     ]
 
 
-EXAMPLES = [each for page in PAGES for each in examples_in(page.read_text(), str(page.relative_to(ROOT)))]
+def _examples_of(pages):
+    return [each for page in pages for each in examples_in(page.read_text(), str(page.relative_to(ROOT)))]
+
+
+EXAMPLES = _examples_of(PAGES)
+RELEASED = _examples_of(sorted(ROOT.glob("tests/released/*/examples.md")))
 
 
 def of_kind(kind):
-    """The texts of the blocks that are run for their kind alone, as a test's parameters."""
-    return [
-        pytest.param(each.text, id=each.place) for each in EXAMPLES if each.kind == kind and not each.remark
-    ]
+    """The texts that are run for their kind alone, as a test's parameters: today's and the releases', each once."""
+    places = {each.text: each.place for each in RELEASED + EXAMPLES if each.kind == kind and not each.remark}
+    return [pytest.param(text, id=place) for text, place in places.items()]
 
 
 def run_by(test):

@@ -1,4 +1,4 @@
-"""Every example in the manual runs, or says why it cannot."""
+"""Every example in the manual runs, or says why it cannot. Those of the earlier releases still run too."""
 
 import re
 import shlex
