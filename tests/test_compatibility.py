@@ -1,15 +1,24 @@
-"""What has been released keeps working. Add to the lists and to `stored`, but never change what is there."""
+"""What has been released keeps working. Add to the lists, `stored` and `released`, but never change what is there.
 
+`test_examples.py` runs the examples in `released`. `plugin/ramdisk.py` is as the first release had it, and stays so.
+"""
+
+import inspect
 import json
 import shutil
 
 import pytest
+import yaml
 
 import scsi_target
 from scsi_target import RESERVATION_CONFLICT, plugin
 from scsi_target.cli import main
+from scsi_target.configuration.schema import json_schema
 from scsi_target.control.requests import REQUESTS
-from tests.support import ROOT, TARGET, config, drive, messages, slot, unit_status
+from scsi_target.reporting.events import KINDS
+from scsi_target.testing.runner import play
+from scsi_target.testing.scenario import Scenario
+from tests.support import ROOT, TARGET, alone, config, drive, messages, slot, unit_status
 from tests.tapes import read_all
 
 ISID = "800000000001"
@@ -38,24 +47,26 @@ NAMES = """AsyncHost CHECK_CONDITION Chap CommandError ConfigError ControlClient
     TaskResponse TransportError Exploration ExploreError Failure GuestError HazardError explore"""
 PLUGIN_NAMES = """Access CheckCondition Command Device DeviceType Identity Layout LunConfig MODE_10 MODE_6 ModeHeader
     ModePage Model QuickLayout Request ReservationRules ReservationType SPC3_RULES Sense bits command flag log_sense
-    naa_designator prevent_allow report_supported_opcodes serial_page sint uint vendor_designator"""
+    naa_designator prevent_allow report_supported_opcodes serial_page sint uint vendor_designator
+    Fields Aspect Effect"""
 ROUTES = """add-cartridge add-fault clear-faults drop eject-disc export-cartridge hold import-cartridge insert-disc
-    power-cycle release reset trace pause resume port-down port-up"""
+    power-cycle release reset trace pause resume port-down port-up
+    power-cut silence unsilence port-state add-lun remove-lun resize ask-logout"""
 VERBS = {
-    "serve": "--listen --control --data-dir --advertise --control-hosts --trace",
-    "check": "",
+    "serve": "--listen --control --data-dir --advertise --control-hosts --trace --media-dir",
+    "check": "--data-dir",
     "schema": "",
-    "health": "--listen",
+    "health": "--listen --data-dir",
     "status": "--json --control",
     "events": "--json --control --follow --kind --after",
     "run": "--junit --portal --target --lun --chap-user --control --allow-writes",
     "demo": "",
-    "explore": "--lab --host --setup --check --inject --linux --runs --seed --replay --json --junit",
-    "linux": "--lab --portal --host --kernel --timeout",
-    "pause add": "--lun --opcode --after",
+    "explore": "--lab --host --setup --check --inject --linux --runs --seed --replay --json --junit --patience --stuck-after --timeout --kernel --accel --memory --cpus --network --time-limit --max-hold",
+    "linux": "--lab --portal --host --kernel --timeout --accel --allow-port --chap-user --control --cpus --data-dir --memory --network --target",
+    "pause add": "--lun --opcode --after --target --port --phase",
     "pause wait": "--timeout",
     "pause resume": "",
-    "hold": "--initiator --type --key --third-party --element --target",
+    "hold": "--initiator --type --key --third-party --element --target --register-only",
     "release": "--initiator --target",
     "reset": "--target",
     "power-cycle": "--target",
@@ -66,13 +77,47 @@ VERBS = {
     "cartridge add": "--type --capacity --image --read-only --slot",
     "cartridge import": "--type --capacity --image --read-only --mailslot",
     "cartridge export": "",
-    "fault add": "--lun --initiator --opcode --after --times --sense --status --delay --drop --medium-error --tape-alert --jam",
+    "fault add": "--lun --initiator --opcode --after --times --sense --status --delay --drop --medium-error --tape-alert --jam --target --port --phase --refuse-login --redirect",
     "fault clear": "",
     "tape create": "--type --barcode --capacity --read-only --block-size",
     "tape list": "--blocks --json",
     "tape extract": "--output",
     "tape verify": "",
+    "cartridge list": "--json --target",
+    "fault list": "--json",
+    "pause list": "",
+    "port down": "",
+    "port up": "",
+    "power-cut": "--seed --target",
+    "silence": "--port --initiator",
+    "unsilence": "--port --initiator",
+    "port-state": "--lun --target",
+    "add-lun": "--announce --target",
+    "remove-lun": "--announce --target",
+    "resize": "--target",
+    "ask-logout": "",
 }
+KEYWORDS = {
+    scsi_target.explore: """hosts lab setup check inject runs seed replay patience stuck_after timeout linux
+        time_limit on_interrupt max_hold""",
+    scsi_target.Lab: "config data_dir media_dirs clock fail_on_hazard",
+    scsi_target.Host: "portal target name lun isid chap offers clear_attentions timeout",
+    scsi_target.Exploration: "runs complete failure covered notes outcomes all_switches timeline times max_hold longest_hold",
+    scsi_target.Failure: "reason replay timeline kind switches hazard statuses output times longest_hold",
+    plugin.command: "access needs_medium service_action effect",
+    plugin.Effect: "reads changes blocks transfers flushes",
+}
+ATTRIBUTES = {
+    scsi_target.Result: "information filemark eom ili value check why deferred",
+    scsi_target.Lab: ROUTES.replace("-", "_"),
+    scsi_target.ControlClient: ROUTES.replace("-", "_"),
+    plugin.Aspect: "DATA POSITION CONDITION INVENTORY MEMORY LOGS",
+}
+KEYS = "alua volatile_cache timing format physical_block_size t10_name phase port refuse_login redirect"
+EVENT_KINDS = (
+    "conflict hazard reservation reset login logout port media fault pause warning command loss path lun"
+)
+RELEASED = ROOT / "tests/released"
 
 
 def test_the_released_names_routes_and_flags_are_there():
@@ -84,6 +129,66 @@ def test_the_released_names_routes_and_flags_are_there():
         for word in verb.split():
             command = command.commands[word]
         assert set(flags.split()) <= {flag for each in command.params for flag in each.opts}, verb
+
+
+def test_the_released_keywords_attributes_keys_and_kinds_are_there():
+    for function, names in KEYWORDS.items():
+        assert set(names.split()) <= set(inspect.signature(function).parameters), function
+    for owner, names in ATTRIBUTES.items():
+        assert set(names.split()) <= set(dir(owner)), owner
+    keys = {key for definition in json_schema()["$defs"].values() for key in definition["properties"]}
+    assert set(KEYS.split()) <= keys
+    assert set(EVENT_KINDS.split()) <= set(KINDS)
+
+
+def released(pattern):
+    return [pytest.param(path, id=str(path.relative_to(RELEASED))) for path in sorted(RELEASED.glob(pattern))]
+
+
+@pytest.mark.parametrize("path", released("*/*.yaml"))
+def test_a_released_lab_starts_with_all_its_luns(start_lab, path):
+    luns = yaml.safe_load(path.read_text())["targets"][0]["luns"]
+
+    assert list(start_lab(path).host().report_luns().value) == list(luns)
+
+
+@pytest.mark.parametrize("path", released("*/scenarios/*.yaml"))
+def test_a_released_scenario_passes_unless_it_expects_an_answer_that_was_corrected(path):
+    report = play(Scenario(path))
+
+    if path == RELEASED / "first/scenarios/sdlt600.yaml":  # docs/upgrading.md tells of its LOG SENSE.
+        assert (len(report.rows), str(report.rows[-1][1][0])) == (3, "RESERVATION CONFLICT")
+    else:
+        assert report.failure is None
+
+
+def write_two_blocks(host):
+    host.write_blocks(0, b"one").check()
+    host.write_blocks(1, b"two").check()
+    host.synchronize_cache().check()
+    host.logout()
+
+
+@pytest.mark.parametrize(
+    ("token", "status", "stored"),
+    [
+        ("v2/a=4", 0, [b"one", b"two"]),  # The logout counts.
+        ("v1/a=1/a=error", 1, [b"one", bytes(3)]),
+        ("v1/a=1/a=lost-reply", 1, [b"one", b"two"]),
+        ("v1/a=1/a=kill", 137, [b"one", bytes(3)]),
+        ("v1/a=2/a=power", 1, [bytes(3), bytes(3)]),
+        ("v1/a=2/a=power:4", 1, [bytes(3), b"two"]),  # What this seed gave in release 2.0.0.
+    ],
+)
+def test_a_token_of_each_form_keeps_its_meaning(token, status, stored):
+    found = []
+
+    def check(host):
+        found[:] = [host.read_blocks(block).data[:3] for block in (0, 1)]
+
+    replayed = scsi_target.explore({"a": write_two_blocks}, lab=alone("disk"), check=check, replay=token)
+
+    assert (replayed.outcomes, found) == ([{"statuses": {"a": status}, "runs": 1}], stored)
 
 
 def test_a_data_folder_of_format_version_1_opens_whole(start_lab, tmp_path):
@@ -130,7 +235,7 @@ def test_a_data_folder_with_ports_a_disk_and_a_tray_opens_whole(start_lab, tmp_p
     assert (unit_status(lab, 2)["disc"], messages(lab, "warning")) == (None, [])
 
 
-# Page 83h of the second lab's disk through port 2, as release 1.0.0 answered it.
+# Page 83h of the second lab's disk through port 2, as the second release answered it.
 NAA_NAME = bytes.fromhex("01 03 00 08 30657535b014ea8c")
 T10_NAME = b"\x02\x01\x00\x28SCSITGT SHARED DISK     6241875331480999"
 OF_THE_PORT = (
