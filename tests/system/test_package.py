@@ -8,6 +8,7 @@ import zipfile
 
 import pytest
 
+from scsi_target import __version__
 from tests.support import ROOT, need
 
 THEIR_TEST = """
@@ -15,6 +16,14 @@ def test_conflict(scsi_lab):
     from scsi_target import GOOD, RESERVATION_CONFLICT
     a, b = scsi_lab.host("a", lun=1), scsi_lab.host("b", lun=1)
     assert (a.reserve(), b.reserve()) == (GOOD, RESERVATION_CONFLICT)
+"""
+THEIR_SEARCH = """
+def test_race():
+    from scsi_target import explore
+    def append(host):
+        host.at(1).write(b"data")
+        host.at(1).write_filemarks()
+    assert explore({"a": append, "b": append}).failure.kind == "split-file"
 """
 CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
@@ -62,7 +71,7 @@ def test_pytest_6_runs_unrelated_tests_and_the_fixture(source, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["dist/*.whl", "dist/*.tar.gz", "git"])
-def test_serve_demo_and_the_fixture_work_once_installed(source, tmp_path, form):
+def test_serve_demo_explore_and_the_fixture_work_once_installed(source, tmp_path, form):
     run(sys.executable, "-m", "venv", tmp_path / "env")
     tools = tmp_path / "env/bin"
     run(
@@ -71,10 +80,12 @@ def test_serve_demo_and_the_fixture_work_once_installed(source, tmp_path, form):
         "pytest",
         f"git+file://{source}" if form == "git" else next(source.glob(form)),
     )
-    (tmp_path / "test_theirs.py").write_text(THEIR_TEST)
+    (tmp_path / "test_theirs.py").write_text(THEIR_TEST + THEIR_SEARCH)
 
+    assert f"Version: {__version__}\n" in run(tools / "pip", "show", "scsi-target")
+    assert run(tools / "scsi-target", "--version") == f"scsi-target {__version__}\n"
     assert "PASSED" in run(tools / "scsi-target", "demo", cwd=tmp_path)
-    assert "1 passed" in run(tools / "pytest", "test_theirs.py", cwd=tmp_path)
+    assert "2 passed" in run(tools / "pytest", "test_theirs.py", cwd=tmp_path)
     assert "model: disk" in run(tools / "scsi-target", "check", "cluster", cwd=tmp_path)
     serve = [tools / "scsi-target", "serve", "--listen", "127.0.0.1:0", "--control", "127.0.0.1:0"]
     with subprocess.Popen(serve, cwd=tmp_path, env=CLEAN, stdout=subprocess.PIPE, text=True) as server:
