@@ -1,4 +1,4 @@
-"""An iSCSI target that emulates tape drives, a changer and a CD-ROM, and the kit to test against it.
+"""An iSCSI target with tape drives, a changer, a CD-ROM and a shared disk, and the kit to test against it.
 
 Each name here is imported when it is first used, so that loading the pytest plug-in costs nothing.
 """

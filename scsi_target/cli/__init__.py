@@ -39,7 +39,12 @@ def _check_current_folder() -> None:
 )
 @click.version_option(__version__, prog_name="scsi-target", message="%(prog)s %(version)s")
 def main() -> None:
-    """An iSCSI target with tape drives, a changer and a CD-ROM, for testing SCSI reservations."""
+    """An iSCSI target with tape drives, a changer, a CD-ROM and a shared disk, for testing what software
+    does when hosts compete for a device, or when the device or the path to it fails.
+
+    `serve` runs a lab of such devices, and most other commands look into it or act on it. `run` plays a
+    scenario, `linux` runs real programs in Linux guests, and `explore` searches for races and other bugs.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -108,7 +108,7 @@ def explore(
     linux: bool,
     **options: Unpack[GuestOptions],
 ) -> None:
-    """Find races: run programs again and again, with their commands in another order each time.
+    """Find races. It runs programs again and again, with their commands in another order each time.
 
     A run fails on a hazard, a failed --check, a deadlock or a hang. Exits 1 if one did.
     """

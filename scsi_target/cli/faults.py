@@ -90,7 +90,7 @@ def clear_faults(lab: "Controls", id: int | None) -> None:
     epilog=examples("pause add backup --lun 1 --opcode write --after 5", "pause list", "pause resume")
 )
 def pause() -> None:
-    """Hold one host's command until you let it go, to stage an exact race."""
+    """Hold one host's command until you let it go. That stages an exact race."""
 
 
 @pause.command("add", epilog=examples("pause add backup --lun 1 --opcode write --after 5"))
@@ -103,7 +103,7 @@ def pause() -> None:
 @_phase
 @with_client
 def add_pause(lab: "Controls", initiator: str, **options: Any) -> None:
-    """Hold the next matching command of the host INITIATOR, and print the pause's id."""
+    """Hold a host's next matching command. It prints the pause's id."""
     click.echo(lab.pause(initiator, **options))
 
 
@@ -114,7 +114,7 @@ def add_pause(lab: "Controls", initiator: str, **options: Any) -> None:
 )
 @with_client
 def wait_for_pause(lab: "Controls", id: int, timeout: float) -> None:
-    """Wait until the pause ID holds a command, and print that command's name."""
+    """Wait until the pause ID holds a command. It prints that command's name."""
     click.echo(lab.wait_for_pause(id, timeout))
 
 

@@ -46,7 +46,7 @@ def disc() -> None:
 @click.argument("path", type=media_path)
 @_force
 def insert(lab: "Controls", lun: int, path: str, force: bool, target: str | None) -> None:
-    """Put in an ISO, a CUE sheet or a folder from the data folder or a --media-dir of `serve`."""
+    """Put in an ISO, a CUE sheet or a folder. It must be in the data folder or a --media-dir of `serve`."""
     lab.insert_disc(lun, path, force=force, target=target)
 
 

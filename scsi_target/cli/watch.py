@@ -66,7 +66,7 @@ def _print_target(target: "TargetRecord") -> None:
 @json_option
 @with_client
 def status(lab: "Controls", as_json: bool) -> None:
-    """Show hosts, media, positions, reservations, keys, faults, pauses and hazards."""
+    """Show the lab's state. It lists hosts, media, positions, reservations, faults, pauses and hazards."""
     state = lab.status()
     if as_json:
         click.echo(json.dumps(state, indent=2))

@@ -89,5 +89,14 @@ def test_every_command_has_help_with_examples(command):
     assert "Examples:\n    scsi-target " in command.get_help(click.Context(command))
 
 
+def test_no_summary_is_cut_short_in_a_list_of_commands():
+    groups = [each for each in every_command() if isinstance(each, click.Group)]
+    lists = [
+        each.get_help(click.Context(each, terminal_width=78)).partition("Commands:")[2] for each in groups
+    ]
+
+    assert [line for each in lists for line in each.splitlines() if line.endswith("...")] == []
+
+
 def test_version():
     assert re.fullmatch(r"scsi-target \d+\.\d+\.\d+\n", cli("--version").stdout)
