@@ -12,7 +12,7 @@ from ..errors import GuestError
 from ..network.address import Address
 from .channel import Channel
 from .forwarding import Forwarding
-from .qemu import Launch, Qemu
+from .qemu import Ending, Launch, Qemu
 
 T = TypeVar("T")
 
@@ -26,6 +26,7 @@ def _fail(futures: Iterable[Future[T]], error: Exception) -> None:
 class Boot:
     def __init__(self, launch: Launch) -> None:
         self.ready: Future[None] = Future()
+        self.ended: Future[Ending] = Future()
         self.jobs: dict[int, Future[int]] = {}
         self.routes: Mapping[int, Address] = {}
         self.console = ""
@@ -42,6 +43,7 @@ class Boot:
 
     def _live(self, launch: Launch) -> None:
         failure: Exception | None = None
+        ending = Ending.QEMU_FAILED
         try:
             with self._lock:
                 qemu = self._qemu = None if self._stopped else Qemu(launch)
@@ -55,9 +57,10 @@ class Boot:
                     self.channel.run()
                 finally:
                     self.forwarding.stop_all()
-                    self.console = qemu.close()
+                    ending, self.console = qemu.close()
         except Exception as error:
             failure = error if isinstance(error, GuestError) else GuestError(f"the guest failed: {error!r}")
+        self.ended.set_result(ending)
         with self._lock:
             self._stopped = True
             os.close(self._wake)
@@ -92,6 +95,9 @@ class Boot:
             if not self._stopped:
                 self._waiting.remove(done)
         return result
+
+    def tell(self, do: str, **arguments: object) -> None:
+        self.call(lambda: self.channel.say(do, arguments))
 
     def save(self, file: BinaryIO) -> None:
         assert self._qemu

@@ -12,6 +12,7 @@ from typing import Self, cast, get_args
 from ..errors import GuestError, suggest
 from ..network.address import Address
 from ..network.listening import socket_address
+from .boot import Boot
 from .forwarding import LOOPBACK
 from .hardware import Hardware
 from .inside.system import OURS
@@ -20,10 +21,12 @@ from .job import Job, RunningCommand
 from .kernel_choice import choose_kernel
 from .kvm import Accelerator
 from .programs import find, search_path
+from .qemu import Ending
 from .requirements import check_requirements
 from .starter import Starter
 
 _TASK_SECONDS = 300
+_UNUSED_INITIATOR = "iqn.2026-12.test:guest"  # open-iscsi must have one, but each host brings its own.
 
 
 class Guest:
@@ -31,29 +34,48 @@ class Guest:
 
     def __init__(self, starter: Starter) -> None:
         self._starter = starter
+        self._latest: Boot | None = None
 
     def __enter__(self) -> Self:
-        hardware = self._starter.hardware
         with self._starter:
-            self._boot = self._starter.start()
+            self.power_on()
         try:
-            self._tell("wake", now=time.time(), seed=os.urandom(32).hex())
-            self.do(
-                "furnish",
-                modules=str(hardware.kernel.modules),
-                modprobe=find("modprobe"),
-                shared=[str(folder) for folder in hardware.shared],
-                launcher=launcher_script(),
-                network=hardware.network,
-            )
-            self.do("start_iscsi")
+            self.come_up()
         except BaseException:
-            self._boot.stop()
+            self.power_off()
             raise
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._boot.stop()
+        self.power_off()
+
+    def power_on(self, cable: socket.socket | None = None) -> "Future[Ending]":
+        """Gives what will tell how it ends."""
+        self._latest = self._starter.start(cable)
+        return self._latest.ended
+
+    def power_off(self) -> None:
+        if self._latest:
+            self._latest.stop()
+
+    def come_up(self, initiator: str = _UNUSED_INITIATOR) -> None:
+        """Make it ready for programs."""
+        hardware = self._starter.hardware
+        self._tell("wake", now=time.time(), seed=os.urandom(32).hex())
+        self.do(
+            "furnish",
+            modules=str(hardware.kernel.modules),
+            modprobe=find("modprobe"),
+            shared=[str(folder) for folder in hardware.shared],
+            launcher=launcher_script(),
+            network_card=hardware.network_card,
+        )
+        self.do("start_iscsi", initiator=initiator)
+
+    @property
+    def _boot(self) -> Boot:
+        assert self._latest
+        return self._latest
 
     def reach(self, routes: Mapping[int, Address], portals: Collection[int] = ()) -> None:
         """From now on these ports of the guest's loopback, and no others, lead to these addresses.
@@ -71,7 +93,7 @@ class Guest:
         return socket_address(listener.getsockname())
 
     def _tell(self, do: str, **arguments: object) -> None:
-        self._boot.call(partial(self._boot.channel.say, do, arguments))
+        self._boot.tell(do, **arguments)
 
     def start(
         self,
@@ -87,11 +109,11 @@ class Guest:
             raise GuestError("a command has at least one word, and no NUL in any")
         variables = {"PATH": f"{OURS}/bin:{search_path()}", **(environment or {})}
         (source, stdin), (stdout, output), (stderr, errors) = os.pipe(), os.pipe(), os.pipe()
-        channel, ended = self._boot.channel, Future[int]()
+        boot, channel, ended = self._boot, self._boot.channel, Future[int]()
 
         def begin() -> int:
             job, *streams = (channel.new_number() for _ in range(4))
-            self._boot.jobs[job] = ended
+            boot.jobs[job] = ended
             described = {"words": list(words), "task": task, "folder": os.fspath(folder), "window": window}
             channel.say("start", {"job": job, "streams": streams, "environment": variables, **described})
             channel.send_from(streams[0], source)
@@ -99,7 +121,13 @@ class Guest:
             channel.deliver_to(streams[2], errors)
             return job
 
-        return Job(words, (stdin, stdout, stderr), ended, partial(self._tell, job=self._boot.call(begin)))
+        try:
+            number = boot.call(begin)
+        except GuestError:
+            for descriptor in (source, stdin, stdout, output, stderr, errors):
+                os.close(descriptor)
+            raise
+        return Job(words, (stdin, stdout, stderr), ended, partial(boot.tell, job=number))
 
     def _start_task(self, name: str, /, **arguments: object) -> RunningCommand:
         return RunningCommand(self.start([name], task=arguments))
@@ -110,6 +138,10 @@ class Guest:
 
 
 def guest_from_environment(shared: Sequence[Path]) -> Guest:
+    return Guest(Starter(*hardware_from_environment(shared)))
+
+
+def hardware_from_environment(shared: Sequence[Path]) -> tuple[Hardware, Accelerator]:
     """With the kernel and the accelerator that the environment names, if it does."""
     accelerator = cast(Accelerator, os.environ.get("SCSI_TARGET_ACCEL", "").lower() or "auto")
     if accelerator not in get_args(Accelerator):
@@ -119,4 +151,4 @@ def guest_from_environment(shared: Sequence[Path]) -> Guest:
     folders = [each.resolve() for each in shared]
     check_requirements(folders, accelerator)
     kernel = choose_kernel(os.environ.get("SCSI_TARGET_KERNEL"))
-    return Guest(Starter(Hardware(kernel=kernel, shared=folders), accelerator))
+    return Hardware(kernel=kernel, shared=folders), accelerator

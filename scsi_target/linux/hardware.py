@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import GuestError
+from ..text.spelling import parse_size
 from .inside.agent import PORT_NAME
 from .kernel import Kernel
 
@@ -12,6 +14,14 @@ _KERNEL_OPTIONS = (
     "console=ttyS0 quiet panic=-1 mitigations=off nokaslr cryptomgr.notests no_timer_check "
     "tsc=reliable init_on_alloc=0 audit=0 i8042.nokbd i8042.noaux"
 )
+_MACHINE_CODE_MIB = 160  # Room for translated code. QEMU would take up to 1 GiB for each machine.
+
+
+def parse_memory(text: str) -> int:
+    memory = parse_size(text)
+    if memory < 256 * 2**20:
+        raise GuestError("the guest needs at least 256MiB")
+    return memory
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,21 +31,41 @@ class Hardware:
     memory: int = 2 * 2**30
     cpus: int = 1
     network: bool = False
+    clustered: bool = False  # It has a watchdog, and a card for the machines' private network.
 
     @property
     def more_modules(self) -> list[str]:
+        if self.clustered:
+            return ["virtio_net", "i6300esb"]
         return ["virtio_net"] if self.network else []
+
+    @property
+    def network_card(self) -> str | None:
+        """The one that `network` adds."""
+        if not self.network:
+            return None
+        return "eth1" if self.clustered else "eth0"
 
     def options(self, *, kvm: bool) -> list[str]:
         """All that a saved state depends on. It names the backends that `Qemu` adds."""
         words = ["-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-serial", "stdio"]
-        words += ["-accel", "kvm", "-cpu", "host"] if kvm else ["-accel", "tcg", "-cpu", "max"]
+        if kvm:
+            words += ["-accel", "kvm", "-cpu", "host"]
+        else:
+            words += [
+                "-accel",
+                f"tcg,tb-size={_MACHINE_CODE_MIB}" if self.clustered else "tcg",
+                "-cpu",
+                "max",
+            ]
         words += ["-m", f"{self.memory // 2**20}M", "-smp", str(self.cpus), "-append", _KERNEL_OPTIONS]
         devices = [
             "virtio-rng-pci",
             "virtio-serial-pci,max_ports=2",
             f"virtserialport,chardev=link,name={PORT_NAME}",
         ]
+        if self.clustered:
+            devices += ["virtio-net-pci,netdev=cable,romfile=", "i6300esb"]
         if self.network:
             words += ["-netdev", "user,id=net"]
             devices.append("virtio-net-pci,netdev=net,romfile=")

@@ -44,9 +44,18 @@ def _python(program: str, code: str) -> list[str]:
     return [program, "-P", "-S", "-X", "utf8", "-c", code, str(_PACKAGE)]
 
 
-def launcher_script(module: str = "scsi_target") -> str:
-    """A program that runs a module of ours, whatever its caller's environment."""
-    return f'#!/bin/sh\n{_exports(_variables())}exec {shlex.quote(sys.executable)} -m {module} "$@"\n'
+def command_for(module: str) -> list[str]:
+    """What runs the `main` of a module of ours that needs only the standard library. It starts quickly."""
+    code = (
+        f"import sys; sys.path.append(sys.argv[1]); from {module} import main; sys.exit(main(sys.argv[2:]))"
+    )
+    return _python(sys.executable, code)
+
+
+def launcher_script(module: str | None = None) -> str:
+    """A program that runs scsi-target, or such a module, whatever its caller's environment."""
+    words = command_for(module) if module else [sys.executable, "-m", "scsi_target"]
+    return f'#!/bin/sh\n{_exports(_variables())}exec {shlex.join(words)} "$@"\n'
 
 
 def check_interpreter() -> None:

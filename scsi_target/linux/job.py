@@ -13,6 +13,11 @@ from io import FileIO
 from ..errors import GuestError
 
 
+def shell_status(status: int) -> int:
+    """Python tells a signal by its negative number, and a shell by 128 more than its number."""
+    return status if status >= 0 else 128 - status
+
+
 class Job:
     """Its three streams are pipes, as with subprocess.Popen."""
 
@@ -22,14 +27,14 @@ class Job:
         self.args = list(words)
         self.stdin, self.stdout, self.stderr = FileIO(pipes[0], "w"), FileIO(pipes[1]), FileIO(pipes[2])
         self.ended = ended  # With its exit status, which is negative for a signal.
-        self._tell = tell
+        self.tell = tell
 
     def send_signal(self, number: int) -> None:
         """To the program and all in its process group."""
-        self._tell("signal", number=number)
+        self.tell("signal", number=number)
 
     def resize(self, rows: int, columns: int) -> None:
-        self._tell("resize", window=[rows, columns])
+        self.tell("resize", window=[rows, columns])
 
 
 class RunningCommand:

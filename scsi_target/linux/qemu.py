@@ -6,7 +6,8 @@ import subprocess
 import tempfile
 import threading
 from contextlib import ExitStack, suppress
-from typing import BinaryIO, NamedTuple
+from enum import Enum, auto
+from typing import Any, BinaryIO, NamedTuple
 
 from .hardware import Hardware
 from .monitor import Monitor
@@ -24,6 +25,16 @@ class Launch(NamedTuple):
     kvm: bool
     initrd: BinaryIO | None = None
     state: BinaryIO | None = None
+    cable: socket.socket | None = None  # To the private network, if the hardware is `clustered`.
+
+
+class Ending(Enum):
+    KILLED = auto()  # By us.
+    REBOOT = auto()
+    WATCHDOG = auto()
+    PANIC = auto()
+    POWER_OFF = auto()
+    QEMU_FAILED = auto()
 
 
 def nameless_file() -> BinaryIO:
@@ -53,6 +64,7 @@ class Qemu:
         """It needs a thread of its own. It ends with that thread, where `setpriv` is there to arrange it."""
         hardware = launch.hardware
         self._console = nameless_file()
+        self._was_killed = False
         (self.link, link), (monitor_here, monitor) = socket.socketpair(), socket.socketpair()
         self.monitor = Monitor(monitor_here)
         guard = look_for("setpriv")
@@ -62,6 +74,9 @@ class Qemu:
         words += ["-chardev", f"socket,id=link,fd={link.fileno()}"]
         words += ["-chardev", f"socket,id=monitor,fd={monitor.fileno()}", "-mon", "monitor,mode=control"]
         passed = [link.fileno(), monitor.fileno()]
+        if launch.cable:
+            passed.append(launch.cable.fileno())
+            words += ["-netdev", f"socket,id=cable,fd={passed[-1]}"]
         with link, monitor, ExitStack() as stack:
             if launch.initrd:
                 passed.append(launch.initrd.fileno())
@@ -80,17 +95,29 @@ class Qemu:
             )
 
     def kill(self) -> None:
+        self._was_killed = True
         self._process.kill()
 
-    def close(self) -> str:
-        """End it, and give the last of what it and the guest's console have said."""
+    def close(self) -> tuple[Ending, str]:
+        """End it. Gives why it had stopped, and the last of what it and the guest's console have said."""
         self._process.kill()
         self._process.wait()
         self.link.close()
-        self.monitor.close()
+        events = {each["event"]: each.get("data") for each in self.monitor.close()}
         with self._console:
             self._console.seek(0)
             lines = self._console.read().decode(errors="replace").splitlines()
         # The registers and the stack of a panic would push its cause out of sight.
         panic = next((n for n, line in enumerate(lines) if "Kernel panic" in line), len(lines))
-        return "\n".join(filter(None, lines[: panic + 1][-_CONSOLE_LINES:]))
+        console = "\n".join(filter(None, lines[: panic + 1][-_CONSOLE_LINES:]))
+        return self._ending(events, panicked=panic < len(lines)), console
+
+    def _ending(self, events: dict[str, Any], *, panicked: bool) -> Ending:
+        if "WATCHDOG" in events:
+            return Ending.WATCHDOG
+        reason = events.get("SHUTDOWN", {}).get("reason")
+        if reason == "guest-reset":
+            return Ending.PANIC if panicked else Ending.REBOOT
+        if reason == "guest-shutdown":
+            return Ending.POWER_OFF
+        return Ending.KILLED if self._was_killed else Ending.QEMU_FAILED

@@ -1,5 +1,7 @@
 """Starting guests the quickest way that works: with KVM, from a saved state, or by an emulated boot."""
 
+import socket
+import threading
 from contextlib import ExitStack
 from functools import cached_property
 from typing import BinaryIO
@@ -27,9 +29,16 @@ class Starter(ExitStack):
         self._kvm = should_try_kvm(accelerator)
         self._state: BinaryIO | None = None
         self._can_restore = True
+        self._lock = threading.Lock()
+        self._cable: socket.socket | None = None  # Of the guest that is being started.
 
-    def start(self) -> Boot:
+    def start(self, cable: socket.socket | None = None) -> Boot:
         """A guest whose agent answers."""
+        with self._lock:
+            self._cable = cable
+            return self._start()
+
+    def _start(self) -> Boot:
         if self._kvm:
             is_demanded = self._accelerator == "kvm"
             try:
@@ -57,7 +66,8 @@ class Starter(ExitStack):
         return file
 
     def _boot(self, seconds: float = _BOOT_SECONDS) -> Boot:
-        return _answering(Boot(Launch(self.hardware, self._kvm, initrd=self._initrd_file)), seconds)
+        launch = Launch(self.hardware, self._kvm, initrd=self._initrd_file, cable=self._cable)
+        return _answering(Boot(launch), seconds)
 
     def _restore_cached(self) -> Boot | None:
         if not self._state:
@@ -81,8 +91,9 @@ class Starter(ExitStack):
         return self._restore()
 
     def _restore(self) -> Boot | None:
+        launch = Launch(self.hardware, kvm=False, state=self._state, cable=self._cable)
         try:
-            return _answering(Boot(Launch(self.hardware, kvm=False, state=self._state)), _BOOT_SECONDS)
+            return _answering(Boot(launch), _BOOT_SECONDS)
         except GuestError as error:
             log.warning(f"a saved guest could not be restored, so one is booted: {error}")
             return None

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from select import select
 from typing import BinaryIO
 
-from .job import Job
+from .job import Job, shell_status
 
 
 def window() -> list[int] | None:
@@ -64,4 +64,4 @@ def attach(job: Job, *, on_terminal: bool) -> int:
         status = job.ended.result()
         for thread in copies[1:]:
             thread.join()
-    return status if status >= 0 else 128 - status
+    return shell_status(status)

@@ -29,11 +29,11 @@ node.session.initial_login_retry_max = 2
 """
 
 
-def start() -> None:
+def start(initiator: str) -> None:
     """The machine's own settings and records are hidden, so that nothing else gets logged in."""
     for folder in _RECORDS:
         mount("tmpfs", "iscsi", folder)
-    write("/etc/iscsi/initiatorname.iscsi", "InitiatorName=iqn.2026-12.test:guest\n")
+    write("/etc/iscsi/initiatorname.iscsi", f"InitiatorName={initiator}\n")
     write("/etc/iscsi/iscsid.conf", _SETTINGS)
     call("iscsid")
 

@@ -9,11 +9,14 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from ..channel import Channel
-from . import open_iscsi, separation, system
+from . import cluster, open_iscsi, separation, system
+from .execution import complain, execute
 
 # What the outside can have done in a process of its own, in place of a program.
 _TASKS: Mapping[str, Callable[..., None]] = {
     "furnish": system.furnish,
+    "join_cluster": cluster.join,
+    "name_machines": cluster.name_machines,
     "start_iscsi": open_iscsi.start,
     "log_in": open_iscsi.log_in,
     "log_out": open_iscsi.log_out,
@@ -59,7 +62,7 @@ class Processes:
         if not process:
             try:
                 _become(theirs_all, folder, environment, terminal=bool(window))
-                os._exit(_do(words[0], task) if task is not None else _execute(words))
+                os._exit(_do(words[0], task) if task is not None else execute(words))
             finally:
                 os._exit(126)
         for descriptor in theirs_all:
@@ -121,32 +124,12 @@ def _become(
     try:
         os.chdir(folder)
     except OSError as error:
-        os._exit(_complain(f"cannot enter {folder}: {error.strerror}", 126))
-
-
-def _execute(words: list[str]) -> int:
-    """It returns only if it fails, with the status that a shell would give."""
-    try:
-        try:
-            os.execvp(words[0], words)
-        except OSError as error:
-            if error.errno != 8:  # ENOEXEC: a script with no #! line, which is the shell's to run.
-                raise
-            os.execv("/bin/sh", ["sh", "-c", 'exec "$0" "$@"', *words])
-    except FileNotFoundError:
-        return _complain(f"{words[0]}: command not found", 127)
-    except OSError as error:
-        return _complain(f"{words[0]}: {error.strerror}", 126)
+        os._exit(complain(f"cannot enter {folder}: {error.strerror}", 126))
 
 
 def _do(name: str, arguments: Mapping[str, object]) -> int:
     try:
         _TASKS[name](**arguments)
     except (SystemExit, Exception) as error:
-        return _complain(str(error), 1)
+        return complain(str(error), 1)
     return 0
-
-
-def _complain(message: str, status: int) -> int:
-    os.write(2, os.fsencode(message + "\n"))
-    return status

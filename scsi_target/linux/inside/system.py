@@ -50,7 +50,7 @@ def mount_basics() -> None:
         os.symlink(f"/proc/self/fd{place}", f"/dev/{name}")
 
 
-def furnish(modules: str, modprobe: str, shared: list[str], launcher: str, network: bool) -> None:
+def furnish(modules: str, modprobe: str, shared: list[str], launcher: str, network_card: str | None) -> None:
     """`shared` are the folders that stay writable. `launcher` is the script that runs scsi-target."""
     write(f"{OURS}/bin/scsi-target", launcher, 0o755)
     usual = f"/lib/modules/{os.uname().release}"
@@ -60,32 +60,36 @@ def furnish(modules: str, modprobe: str, shared: list[str], launcher: str, netwo
     _name_localhost()
     for number, folder in enumerate(shared):
         mount("9p", f"shared{number}", folder, _SHARED)
-    if network:  # The addresses are those of QEMU's user networking.
+    if network_card:  # The addresses are those of QEMU's user networking.
         for step in (
-            "link set eth0 up",
-            "address add 10.0.2.15/24 dev eth0",
+            f"link set {network_card} up",
+            f"address add 10.0.2.15/24 dev {network_card}",
             "route add default via 10.0.2.2",
         ):
             call(BUSYBOX, "ip", *step.split())
-        _replace("/etc/resolv.conf", "nameserver 10.0.2.3\n")
+        replace("/etc/resolv.conf", "nameserver 10.0.2.3\n")
 
 
-def _replace(path: str, text: str) -> None:
+def replace(path: str, text: str, mode: int = 0o644) -> None:
     """What has the name may be a link to a file that the guest lacks."""
     with suppress(FileNotFoundError):
         os.unlink(path)
-    write(path, text)
+    write(path, text, mode)
+
+
+def read_hosts() -> str:
+    with suppress(OSError), open("/etc/hosts", "rb") as file:
+        return os.fsdecode(file.read())
+    return ""
 
 
 def _name_localhost() -> None:
     """It is the guest's name, since no other resolves without a network."""
     write("/proc/sys/kernel/hostname", "localhost")
-    hosts = ""
-    with suppress(OSError), open("/etc/hosts", "rb") as file:
-        hosts = os.fsdecode(file.read())
+    hosts = read_hosts()
     lines = (line.partition("#")[0].split() for line in hosts.splitlines())
     if not any("127.0.0.1" in words and "localhost" in words for words in lines):
-        _replace("/etc/hosts", f"127.0.0.1 localhost\n{hosts}")
+        replace("/etc/hosts", f"127.0.0.1 localhost\n{hosts}")
 
 
 def end_programs() -> None:
