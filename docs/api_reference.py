@@ -13,6 +13,7 @@ from scsi_target.initiator import values
 from scsi_target.initiator.commands import Commands
 from scsi_target.linux.hosts import LinuxHost
 from scsi_target.linux.job import RunningCommand
+from scsi_target.linux.machines.machine import Machine
 from scsi_target.network.address import CONTROL_PORT
 
 INTRODUCTION = """# Python API
@@ -31,7 +32,8 @@ def test_without_the_fixture():
         assert host.write(b"a block") == GOOD
 ```"""
 DECODED = ("InquiryData", "Capacity", "PersistentReservation", "Registrant", "ElementStatus", "TocEntry")
-INTERNAL = ("assembly", "config", "variables", "print_to")
+INTERNAL = ("assembly", "config", "variables", "print_to", "launch")
+INTERNAL += ("power_on", "come_up", "learn_addresses", "remove")
 
 
 def parsed(thing):
@@ -98,6 +100,12 @@ def api_page(notice):
         section("Holds", Hold),
         section(
             "Hosts in the guest", LinuxHost, text="`scsi_linux.host(name)` gives one.", made_by_users=False
+        ),
+        section(
+            "Machines",
+            Machine,
+            text="`scsi_linux.machine(name)` gives one. It has the methods of a host too.",
+            made_by_users=False,
         ),
         section(
             "Commands in the guest", RunningCommand, text="A host's `start` gives one.", made_by_users=False

@@ -5,14 +5,16 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import pytest
 
 if TYPE_CHECKING:
+    from .linux.fixture import LinuxLab
     from .linux.guest import Guest
-    from .linux.hosts import LinuxLab
+    from .linux.machines.cluster import MachineStarter
     from .testing.lab import Lab
 
 _EVENTS_SHOWN = 10
@@ -77,12 +79,25 @@ def _scsi_guest(pytestconfig: pytest.Config, tmp_path_factory: pytest.TempPathFa
         yield guest
 
 
+@pytest.fixture(scope="session")
+def _scsi_machines(
+    pytestconfig: pytest.Config, tmp_path_factory: pytest.TempPathFactory
+) -> Iterator[MachineStarter]:
+    from .linux.machines.cluster import starter_from_environment
+
+    with starter_from_environment(
+        [pytestconfig.invocation_params.dir, tmp_path_factory.getbasetemp()]
+    ) as starter:
+        yield starter
+
+
 @pytest.fixture
-def scsi_linux(_scsi_guest: Guest, scsi_lab: Lab) -> Iterator[LinuxLab]:
+def scsi_linux(request: pytest.FixtureRequest, _scsi_guest: Guest, scsi_lab: Lab) -> Iterator[LinuxLab]:
     """Hosts under real Linux, logged in to this test's `scsi_lab`. The guest boots once for the test run."""
     from pathlib import Path
 
-    from .linux.hosts import LinuxLab
+    from .linux.fixture import LinuxLab
 
-    with LinuxLab(_scsi_guest, scsi_lab, Path.cwd()) as linux:
+    machines = partial(request.getfixturevalue, "_scsi_machines")
+    with LinuxLab(_scsi_guest, scsi_lab, Path.cwd(), machines) as linux:
         yield linux

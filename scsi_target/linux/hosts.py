@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -25,7 +25,7 @@ DEFAULT_HOST = "linux"
 _HOST_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9.:_-]{0,199}")
 # They describe the caller's login or a server of the caller's, and would mislead in the guest.
 _NOT_INHERITED = re.compile(
-    r"PATH|XDG_RUNTIME_DIR|DBUS_.*|SSH_.*|(?i:\w+_proxy)|SCSI_TARGET_(CONTROL|PORTAL|TARGET)"
+    r"PATH|XDG_RUNTIME_DIR|DBUS_.*|SSH_.*|(?i:\w+_proxy)|SCSI_TARGET_(CONTROL|MACHINES|PORTAL|TARGET)"
 )
 
 
@@ -58,6 +58,23 @@ class Reachable:
             ports=ports,
         )
 
+    def variables(self) -> dict[str, str]:
+        """What tells a program where the lab is."""
+        variables = {
+            "SCSI_TARGET_PORTAL": str(self.portals[0]),
+            "SCSI_TARGET_TARGET": next(iter(self.targets)),
+        }
+        if self.control:
+            variables["SCSI_TARGET_CONTROL"] = f"http://{self.control}"
+        if self.token:
+            variables["SCSI_TARGET_CONTROL_TOKEN"] = self.token
+        return variables
+
+    def seen_from_the_guest(self) -> Self:
+        portals = [Address(LOOPBACK, each.port) for each in self.portals]
+        control = Address(LOOPBACK, self.control.port) if self.control else None
+        return replace(self, portals=portals, control=control)
+
     def routes(self) -> dict[int, Address]:
         """Each keeps its port's number in the guest, so what discovery says of a local lab holds there."""
         others = [Address(LOOPBACK, port) for port in self.ports]
@@ -72,15 +89,58 @@ def _chap_settings(chap: Chap | None) -> dict[str, str]:
     return {f"node.session.auth.{key}": value for key, value in values.items()}
 
 
-class Connected:
-    """A guest with a lab in its reach. Leaving the `with` block ends its programs and logs its hosts out."""
+class Link:
+    """How a guest reaches a lab, and how programs start there."""
 
     def __init__(self, guest: Guest, reachable: Reachable, folder: Path) -> None:
         self.guest = guest
         self._reachable = reachable
         self._folder = folder
+
+    def open(self) -> None:
+        self.guest.reach(self._reachable.routes(), [each.port for each in self._reachable.portals])
+
+    def log_in(self, name: str, settings: Mapping[str, str] | None) -> None:
+        targets = {
+            target: _chap_settings(chap) | dict(settings or {})
+            for target, chap in self._reachable.targets.items()
+        }
+        portals = [f"{LOOPBACK}:{each.port}" for each in self._reachable.portals]
+        initiator = initiator_name(name).lower()
+        try:
+            self.guest.do("log_in", host=name, initiator=initiator, portals=portals, targets=targets)
+        except GuestError as error:
+            raise GuestError(f"the host {name} could not log in", output=error.output or str(error)) from None
+
+    def launch(
+        self,
+        words: Sequence[str],
+        environment: Mapping[str, str] | None = None,
+        window: Sequence[int] | None = None,
+        *,
+        inherited: Mapping[str, str] | None = None,
+        folder: Path | None = None,
+    ) -> Job:
+        """Start a program in the caller's folder, with the caller's environment, unless others are given."""
+        folder = folder or self._folder
+        inherited = os.environ if inherited is None else inherited
+        variables = {name: value for name, value in inherited.items() if not _NOT_INHERITED.fullmatch(name)}
+        variables |= {"USER": "root", "LOGNAME": "root", "PWD": str(folder)}
+        variables |= self._reachable.seen_from_the_guest().variables()
+        if os.geteuid():  # With this, as under sudo, git lets root use the caller's repositories.
+            variables |= {"SUDO_UID": str(os.geteuid()), "SUDO_GID": str(os.getegid())}
+        return self.guest.start(
+            words, folder=folder, environment=variables | dict(environment or {}), window=window
+        )
+
+
+class Connected(Link):
+    """A guest that several hosts share. Leaving the `with` block ends its programs and logs its hosts out."""
+
+    def __init__(self, guest: Guest, reachable: Reachable, folder: Path) -> None:
+        super().__init__(guest, reachable, folder)
         self._hosts: dict[str, LinuxHost] = {}
-        guest.reach(reachable.routes(), [each.port for each in reachable.portals])
+        self.open()
 
     def __enter__(self) -> Self:
         return self
@@ -93,60 +153,18 @@ class Connected:
         """A host that has logged in to every target on every port. `settings` are open-iscsi's."""
         if name not in self._hosts:
             check_host_names([*self._hosts, name])
-            targets = {
-                target: _chap_settings(chap) | dict(settings or {})
-                for target, chap in self._reachable.targets.items()
-            }
-            portals = [f"{LOOPBACK}:{each.port}" for each in self._reachable.portals]
-            try:
-                self.guest.do(
-                    "log_in",
-                    host=name,
-                    initiator=initiator_name(name).lower(),
-                    portals=portals,
-                    targets=targets,
-                )
-            except GuestError as error:
-                raise GuestError(
-                    f"the host {name} could not log in", output=error.output or str(error)
-                ) from None
+            self.log_in(name, settings)
             self._hosts[name] = LinuxHost(self, name)
         return self._hosts[name]
-
-    def launch(
-        self,
-        words: Sequence[str],
-        environment: Mapping[str, str] | None = None,
-        window: Sequence[int] | None = None,
-    ) -> Job:
-        """Start a program in the caller's folder, with the caller's environment."""
-        reachable = self._reachable
-        variables = {name: value for name, value in os.environ.items() if not _NOT_INHERITED.fullmatch(name)}
-        variables |= {
-            "USER": "root",
-            "LOGNAME": "root",
-            "PWD": str(self._folder),
-            "SCSI_TARGET_PORTAL": f"{LOOPBACK}:{reachable.portals[0].port}",
-            "SCSI_TARGET_TARGET": next(iter(reachable.targets)),
-        }
-        if os.geteuid():  # With this, as under sudo, git lets root use the caller's repositories.
-            variables |= {"SUDO_UID": str(os.geteuid()), "SUDO_GID": str(os.getegid())}
-        if reachable.control:
-            variables["SCSI_TARGET_CONTROL"] = f"http://{LOOPBACK}:{reachable.control.port}"
-        if reachable.token:
-            variables["SCSI_TARGET_CONTROL_TOKEN"] = reachable.token
-        return self.guest.start(
-            words, folder=self._folder, environment=variables | dict(environment or {}), window=window
-        )
 
 
 class LinuxHost:
     """One initiator name, with its own sessions and device nodes."""
 
-    def __init__(self, connected: Connected, name: str) -> None:
+    def __init__(self, link: Link, name: str) -> None:
         self.name = name
         self.initiator = initiator_name(name).lower()
-        self._connected = connected
+        self._link = link
 
     def device(self, lun: int, *, port: int = 1) -> str:
         """Its own node for a LUN: nst, sch, sr or sd."""
@@ -166,7 +184,10 @@ class LinuxHost:
         words = (
             ["/bin/sh", "-c", command] if isinstance(command, str) else [os.fspath(word) for word in command]
         )
-        return RunningCommand(self._connected.launch(words, self.variables | dict(env or {})), input)
+        return RunningCommand(self.launch(words, env or {}), input)
+
+    def launch(self, words: Sequence[str], environment: Mapping[str, str]) -> Job:
+        return self._link.launch(words, self.variables | dict(environment))
 
     def run(
         self,
@@ -182,11 +203,3 @@ class LinuxHost:
 
     def __repr__(self) -> str:
         return f"<{self.initiator} in the guest>"
-
-
-class LinuxLab(Connected):
-    """What the `scsi_linux` fixture gives: a fresh `lab`, and hosts in the guest."""
-
-    def __init__(self, guest: Guest, lab: Lab, folder: Path) -> None:
-        super().__init__(guest, Reachable.of(lab), folder)
-        self.lab = lab
