@@ -9,7 +9,7 @@ import click
 from .._version import __version__
 from ..errors import ExploreError, GuestError, ScsiTargetError
 from ..text.spelling import printable
-from . import explore, faults, linux, media, network, operate, scenarios, serve, tape, watch
+from . import explore, faults, linux, machine, media, network, operate, scenarios, serve, tape, watch
 from .common import examples
 
 
@@ -49,6 +49,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-for _module in (explore, faults, linux, media, network, operate, scenarios, serve, tape, watch):
+for _module in (explore, faults, linux, machine, media, network, operate, scenarios, serve, tape, watch):
     for _command in _module.COMMANDS:
         main.add_command(_command)

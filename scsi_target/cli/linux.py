@@ -1,6 +1,7 @@
 """linux."""
 
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict, Unpack
@@ -12,14 +13,16 @@ from .stopping import stopping_cleanly
 
 if TYPE_CHECKING:
     from ..linux.guest import Guest
+    from ..linux.hardware import Hardware
     from ..linux.hosts import Reachable
     from ..linux.kvm import Accelerator
+    from ..linux.machines.cluster import MachineStarter
 
 
 class GuestOptions(TypedDict):
     kernel: str | None
     accel: "Accelerator"
-    memory: str
+    memory: str | None
     cpus: int
     network: bool
 
@@ -29,7 +32,7 @@ def guest_options(verb: Verb) -> Verb:
         click.option("--network", is_flag=True, help="Let the guest reach all that this machine can."),
         click.option("--cpus", type=click.IntRange(1, 64), default=1, help="The guest's processors."),
         click.option(
-            "--memory", metavar="SIZE", default="2GiB", show_default=True, help="The guest's memory."
+            "--memory", metavar="SIZE", help="The guest's memory: 2GiB, or 512MiB for each machine."
         ),
         click.option(
             "--accel",
@@ -53,24 +56,35 @@ def guest_options(verb: Verb) -> Verb:
 
 def make_guest(options: GuestOptions) -> "Guest":
     from ..linux.guest import Guest
-    from ..linux.hardware import Hardware
+    from ..linux.starter import Starter
+
+    return Guest(Starter(_hardware(options, "2GiB"), options["accel"]))
+
+
+def make_machine_starter(options: GuestOptions) -> "MachineStarter":
+    from ..linux.machines.cluster import MachineStarter, default_memory
+
+    return MachineStarter(_hardware(options, default_memory()), options["accel"])
+
+
+def _hardware(options: GuestOptions, default_memory: str) -> "Hardware":
+    from ..errors import GuestError
+    from ..linux.hardware import Hardware, parse_memory
     from ..linux.kernel_choice import choose_kernel
     from ..linux.requirements import check_requirements
-    from ..linux.starter import Starter
-    from ..text.spelling import parse_size
 
-    memory = parse_size(options["memory"])
-    if memory < 256 * 2**20:
-        raise click.BadParameter("the guest needs at least 256MiB", param_hint="--memory")
+    try:
+        memory = parse_memory(default_memory if options["memory"] is None else options["memory"])
+    except GuestError as error:
+        raise click.BadParameter(str(error), param_hint="--memory") from None
     check_requirements([Path.cwd()], options["accel"])
-    hardware = Hardware(
+    return Hardware(
         kernel=choose_kernel(options["kernel"]),
         shared=[Path.cwd()],
         memory=memory,
         cpus=options["cpus"],
         network=options["network"],
     )
-    return Guest(Starter(hardware, options["accel"]))
 
 
 @click.command(
@@ -78,6 +92,7 @@ def make_guest(options: GuestOptions) -> "Guest":
     epilog=examples(
         "linux -- mtx -f /dev/lab/linux/0.sg status",
         "linux --host a --host b -- ls /dev/lab/a /dev/lab/b",
+        "linux --machines --host a --host b -- as-host b hostname",
     ),
 )
 @click.argument("command", nargs=-1, type=click.UNPROCESSED)
@@ -87,6 +102,11 @@ def make_guest(options: GuestOptions) -> "Guest":
     metavar="NAME",
     multiple=True,
     help="A host to log in. May be repeated. By default, `linux`.",
+)
+@click.option(
+    "--machines",
+    is_flag=True,
+    help="Give each host a guest of its own. COMMAND runs outside, with `as-host`.",
 )
 @click.option("--lab", type=click.Path(path_type=Path), metavar="CONFIG", help="By default, the default lab.")
 @click.option("--data-dir", metavar="DIR", help="Keep the lab's data here. By default it is temporary.")
@@ -114,6 +134,7 @@ def make_guest(options: GuestOptions) -> "Guest":
 def linux(
     command: tuple[str, ...],
     hosts: tuple[str, ...],
+    machines: bool,
     lab: Path | None,
     data_dir: str | None,
     portal: str | None,
@@ -131,7 +152,8 @@ def linux(
     current folder.
     """
     from ..linux import terminal
-    from ..linux.hosts import DEFAULT_HOST, Connected, check_host_names
+    from ..linux.hosts import DEFAULT_HOST, check_host_names
+    from ..linux.machines.cluster import check_machine_names
 
     alone = (
         {"lab": lab, "data-dir": data_dir}
@@ -143,22 +165,59 @@ def linux(
     window = terminal.window()
     if not command and not window:
         raise click.UsageError("give a COMMAND after --; a shell needs a terminal")
+    hosts = hosts or (DEFAULT_HOST,)
+    if machines:
+        check_machine_names(hosts)
     check_host_names(hosts)
     words, folder = command or [os.environ.get("SHELL") or "/bin/sh"], Path.cwd()
-    _check_command(words[0], folder)
+    if not (machines and words[0] == "as-host"):
+        _check_command(words[0], folder)
     with stopping_cleanly(timeout) as stack:
         if portal:
-            reachable = _other_target(
-                portal, target, chap_user, control, hosts[0] if hosts else DEFAULT_HOST, ports
-            )
+            reachable = _other_target(portal, target, chap_user, control, hosts[0], ports)
         else:
             reachable = _own_lab(stack, lab, data_dir, ports)
-        connected = Connected(stack.enter_context(make_guest(options)), reachable, folder)
-        first, *_ = map(connected.host, hosts or [DEFAULT_HOST])
-        job = connected.launch(words, first.variables, window)
-        status = terminal.attach(job, on_terminal=bool(window))
-        connected.guest.do("sync")
+        if machines:
+            status = _run_beside_machines(stack, words, hosts, reachable, options)
+        else:
+            status = _run_in_guest(stack, words, hosts, reachable, options, window)
     raise SystemExit(status)
+
+
+def _run_in_guest(
+    stack: ExitStack,
+    words: Sequence[str],
+    hosts: Sequence[str],
+    reachable: "Reachable",
+    options: GuestOptions,
+    window: list[int] | None,
+) -> int:
+    from ..linux import terminal
+    from ..linux.hosts import Connected
+
+    connected = Connected(stack.enter_context(make_guest(options)), reachable, Path.cwd())
+    first, *_ = map(connected.host, hosts)
+    status = terminal.attach(connected.launch(words, first.variables, window), on_terminal=bool(window))
+    connected.guest.do("sync")
+    return status
+
+
+def _run_beside_machines(
+    stack: ExitStack,
+    words: Sequence[str],
+    hosts: Sequence[str],
+    reachable: "Reachable",
+    options: GuestOptions,
+) -> int:
+    from ..linux.machines.cluster import Cluster
+    from ..linux.machines.script import run_script
+    from ..linux.machines.service import Service
+
+    starter = stack.enter_context(make_machine_starter(options))
+    cluster = stack.enter_context(Cluster(starter, reachable, Path.cwd()))
+    cluster.add(hosts)
+    service = stack.enter_context(Service(cluster))
+    return run_script(words, reachable.variables() | service.variables)
 
 
 def _check_command(name: str, folder: Path) -> None:
