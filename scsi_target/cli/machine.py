@@ -7,7 +7,11 @@ import click
 from .common import console, examples, json_option, table
 
 
-@click.group(epilog=examples("linux --machines --host a -- scsi-target machine crash a"))
+def _example(script: str) -> str:
+    return examples(f"linux --machines --host a -- {script}")
+
+
+@click.group(epilog=_example("scsi-target machine status"))
 def machine() -> None:
     """Crash, boot or isolate a host's machine, from the script of `linux --machines`."""
 
@@ -18,35 +22,35 @@ def _ask(verb: str, name: str | None) -> list[dict[str, object]]:
     return ask(verb, name)
 
 
-@machine.command()
+@machine.command(epilog=_example("scsi-target machine crash a"))
 @click.argument("name")
 def crash(name: str) -> None:
     """Cut a machine's power."""
     _ask("crash", name)
 
 
-@machine.command()
+@machine.command(epilog=_example("sh -c 'as-host a reboot; scsi-target machine boot a'"))
 @click.argument("name")
 def boot(name: str) -> None:
     """Start a machine again, and wait until it has logged in."""
     _ask("boot", name)
 
 
-@machine.command()
+@machine.command(epilog=_example("scsi-target machine isolate a"))
 @click.argument("name")
 def isolate(name: str) -> None:
     """Cut a machine off from the others, but not from the lab."""
     _ask("isolate", name)
 
 
-@machine.command()
+@machine.command(epilog=_example("scsi-target machine rejoin a"))
 @click.argument("name")
 def rejoin(name: str) -> None:
     """Let an isolated machine reach the others again."""
     _ask("rejoin", name)
 
 
-@machine.command()
+@machine.command(epilog=_example("scsi-target machine status a"))
 @click.argument("name", required=False)
 @json_option
 def status(name: str | None, as_json: bool) -> None:
