@@ -81,6 +81,7 @@ def _link_devices(session: str, folder: str) -> None:
         os.symlink(generic := _node(device, "scsi_generic", "sg"), f"{folder}/{lun}.sg")
         driver = _DRIVERS.get(read(f"{device}/type"))
         os.symlink(_node(device, *driver) if driver else generic, f"{folder}/{lun}")
+        _await_probe(device)
 
 
 def _devices(session: str) -> Iterator[str]:
@@ -103,6 +104,12 @@ def _node(device: str, listed_in: str, prefix: str) -> str:
                     return f"/dev/{name}"
         time.sleep(0.01)
     sys.exit(f"Linux made no {prefix} node for LUN {device.rpartition(':')[2]}")
+
+
+def _await_probe(device: str) -> None:
+    """A driver still sends commands after it has made the node. Binding it again waits, and is refused."""
+    with suppress(OSError):
+        write(f"{device}/driver/bind", os.path.basename(device))
 
 
 def log_out() -> None:
