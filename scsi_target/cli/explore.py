@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Unpack
 import click
 
 from .common import console, examples, seconds
-from .linux import GuestOptions, guest_options, make_guest
+from .linux import GuestOptions, guest_options, make_guest, make_machine_starter
 from .stopping import stopping_cleanly
 
 if TYPE_CHECKING:
@@ -85,6 +85,12 @@ def _programs(hosts: tuple[str, ...]) -> dict[str, str]:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--junit", type=click.Path(path_type=Path), metavar="FILE", help="Write JUnit XML here.")
 @click.option("--linux", is_flag=True, help="Run the programs in a Linux guest, on /dev/lab/NAME.")
+@click.option(
+    "--machines",
+    is_flag=True,
+    help="As --linux, with a new machine for each host in each run. "
+    "The setup and the check run outside, with `as-host`.",
+)
 @guest_options
 @click.pass_context
 def explore(
@@ -106,6 +112,7 @@ def explore(
     as_json: bool,
     junit: Path | None,
     linux: bool,
+    machines: bool,
     **options: Unpack[GuestOptions],
 ) -> None:
     """Find races. It runs programs again and again, with their commands in another order each time.
@@ -116,9 +123,10 @@ def explore(
     from ..exploration import entry
     from ..testing.junit import Case, write_junit
 
-    for name in () if linux else options:
-        if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
-            raise click.UsageError(f"--{name} needs --linux")
+    for name in options:
+        is_given = context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+        if is_given and not (linux or machines):
+            raise click.UsageError(f"--{name} needs --linux or --machines")
     programs, config, started = _programs(hosts), load_config(lab), time.monotonic()
     injections = entry.check_arguments(programs, ",".join(inject))
 
@@ -140,7 +148,8 @@ def explore(
             setup=setup,
             check=check,
             inject=injections,
-            linux=linux and stack.enter_context(make_guest(options)),
+            linux=linux and not machines and stack.enter_context(make_guest(options)),
+            machines=machines and stack.enter_context(make_machine_starter(options)),
             runs=runs,
             seed=seed,
             replay=replay,

@@ -31,6 +31,7 @@ class Coverage:
         self._waiting: set[str] = set()
         self._unordered: set[str] = set()
         self._remarks: list[str] = []
+        self._stops: Counter[str] = Counter()
         self._mistakes: dict[str, str] = {}  # The first of each host.
 
     def add(self, trial: Trial) -> None:
@@ -43,6 +44,7 @@ class Coverage:
         self._unordered |= trial.unordered
         for host, steps in Counter(step.move.host for step in trial.steps if not step.waits).items():
             self.lengths[host] = max(self.lengths[host], steps)
+        self._stops.update(trial.stops.values())
         self._mistakes = trial.mistakes | self._mistakes
 
     def add_hold(self, hold: Hold | None) -> None:
@@ -65,6 +67,7 @@ class Coverage:
 
     def notes(self) -> list[str]:
         notes = self._remarks + [f"{name} raised {mistake}" for name, mistake in self._mistakes.items()]
+        notes += [f"{why} in {counted(runs, 'run')}" for why, runs in self._stops.items()]
         if self.nondeterminism:
             notes.append(
                 f"a program does not repeat itself: {self.nondeterminism}. It may depend on chance, the time "

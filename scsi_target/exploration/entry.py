@@ -13,6 +13,7 @@ from ..configuration.load import ConfigSource, load_config
 from ..errors import ExploreError, GuestError, suggest
 from ..linux.guest import Guest, guest_from_environment
 from ..linux.hosts import check_host_names
+from ..linux.machines.cluster import MachineStarter, starter_from_environment
 from ..reporting.events import log
 from . import tokens
 from .bounds import SHORTEST_MAX_HOLD, Bounds
@@ -33,6 +34,7 @@ def explore(
     check: Program | None = None,
     inject: str | Iterable[str] = (),
     linux: bool | Guest = False,
+    machines: bool | MachineStarter = False,
     runs: int = 500,
     seed: int = 0,
     replay: str | None = None,
@@ -56,7 +58,7 @@ def explore(
     for name, helper in (("the setup", setup), ("the check", check)):
         if helper not in (None, ""):
             _check_program(name, helper, may_take_statuses=helper is check)
-    slower = _SLOWER_IN_A_GUEST if linux else 1
+    slower = _SLOWER_IN_A_GUEST if linux or machines else 1
     patience = 2.0 * slower if patience is None else patience
     bounds = Bounds(
         runs=runs,
@@ -78,7 +80,7 @@ def explore(
     with ExitStack() as stack:
         log.addFilter(once := _EachWarningOnce())
         stack.callback(log.removeFilter, once)
-        guest = stack.enter_context(guest_from_environment([Path.cwd()])) if linux is True else linux or None
+        guest = _guest(stack, linux, machines)
         workload = Workload(hosts=dict(hosts), config=config, setup=setup, check=check, guest=guest)
         search = Search(workload, bounds, seed)
         try:
@@ -88,6 +90,18 @@ def explore(
                 search.coverage.ended_by = "An interrupt"
                 on_interrupt(search.report())
             raise
+
+
+def _guest(
+    stack: ExitStack, linux: bool | Guest, machines: bool | MachineStarter
+) -> Guest | MachineStarter | None:
+    if machines is True:
+        return stack.enter_context(starter_from_environment([Path.cwd()]))
+    if machines:
+        return machines
+    if linux is True:
+        return stack.enter_context(guest_from_environment([Path.cwd()]))
+    return linux or None
 
 
 def _with_volatile_caches(config: LabConfig) -> LabConfig:

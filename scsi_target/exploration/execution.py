@@ -9,6 +9,7 @@ from dataclasses import replace
 from ..gate.action import ActionKind
 from ..gate.footprint import CONFLICTS_WITH_ALL
 from ..lab.assembly import Assembly
+from ..linux.machines.machine import Machine
 from ..reporting.events import Event
 from .arrivals import HeldAction, HeldCommand, until_idle
 from .bounds import LONGEST_TURN, Bounds
@@ -36,12 +37,21 @@ class Execution:
         known_sleeps: set[Hashable],
         *,
         sessions_end: bool,
+        machines: Mapping[str, Machine],
     ) -> None:
         self._bounds = bounds
         self.interceptor = Interceptor(lab, list(programs), bounds)
         self._holds, self._sleeps = self.interceptor.holds, Sleeps(known_sleeps)
         self.hosts = {
-            name: HostState(name, launch, self.interceptor, bounds, known_endless, sessions_end=sessions_end)
+            name: HostState(
+                name,
+                launch,
+                self.interceptor,
+                bounds,
+                known_endless,
+                sessions_end=sessions_end,
+                machine=machines.get(name),
+            )
             for name, launch in programs.items()
         }
         self.waiter = Waiter(self.hosts, self._holds, bounds)
@@ -81,13 +91,16 @@ class Execution:
             self.unordered |= self.interceptor.unordered()
             for name, host in self.hosts.items():
                 if host.program and host.has_ended and not host.held:
-                    self.statuses[name] = host.program.ended.result()
+                    self.statuses[name] = host.status
 
     async def stop(self) -> None:
         """Afterwards it starts no program and holds nothing."""
         if self._task and self._task.cancel():
             await asyncio.wait([self._task])
         self.interceptor.stop()
+        for name, host in self.hosts.items():
+            if host.machine:  # The check may boot it.
+                self.interceptor.revive(name)
 
     # Choosing a move.
 

@@ -1,11 +1,10 @@
-"""All that one run needs: a fresh lab, and a place for its programs on this machine or in a guest."""
+"""All that one run needs: a fresh lab, and a place for its programs here, in a guest or on machines."""
 
 import copy
 import inspect
 import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -16,11 +15,14 @@ from ..initiator.host import Host
 from ..linux.guest import Guest
 from ..linux.hosts import Connected, Reachable
 from ..linux.inside.separation import AS_HOST, SCRATCH
-from ..linux.job import Job, RunningCommand
+from ..linux.machines.cluster import Cluster, MachineStarter
+from ..linux.machines.machine import Machine
+from ..linux.machines.service import Service
 from ..network.names import initiator_name
 from ..testing.lab import Lab
+from .in_guests import InGuest, run_on_machine
 from .processes import Process
-from .programs import OUTPUT_KEPT, Function, Program, Running
+from .programs import Function, Program, Running
 
 SCRATCH_VARIABLE = "SCSI_TARGET_SCRATCH"
 
@@ -43,42 +45,36 @@ def _fresh(config: LabConfig, hosts: Sequence[str], timeout: float) -> LabConfig
     return config
 
 
-class _InGuest:
-    def __init__(self, job: Job) -> None:
-        self.ended, self._command = Future[int](), RunningCommand(job)
-        job.ended.add_done_callback(self._end)
-
-    def _end(self, job: "Future[int]") -> None:
-        """A signal is told as a shell tells it."""
-        if error := job.exception():
-            self.ended.set_exception(error)
-        else:
-            status = job.result()
-            self.ended.set_result(128 - status if status < 0 else status)
-
-    def kill(self) -> None:
-        self._command.kill()
-
-    def give_up(self) -> None:
-        self.ended.result()
-
-    def output(self) -> str:
-        done = self._command.wait() if self.ended.done() else None
-        return (done.stdout + done.stderr)[-OUTPUT_KEPT:] if done else ""
-
-
 class Harness(ExitStack):
     """Leaving its `with` block ends every program and removes the lab."""
 
-    def open(self, config: LabConfig, hosts: Sequence[str], guest: Guest | None, timeout: float) -> None:
+    def open(
+        self,
+        config: LabConfig,
+        programs: Mapping[str, Program],
+        guest: Guest | MachineStarter | None,
+        timeout: float,
+    ) -> None:
+        hosts = list(programs)
         self._hosts, self._functions = hosts, list[Function]()
-        self._scratch = self.enter_context(tempfile.TemporaryDirectory(prefix="scsi-target-"))
+        parent = guest.scratch if isinstance(guest, MachineStarter) else None
+        self._scratch = self.enter_context(tempfile.TemporaryDirectory(prefix="scsi-target-", dir=parent))
         self.callback(self._await_functions)
         self.lab = self.enter_context(_ThrowawayLab(_fresh(config, hosts, timeout), media_dirs=["."]))
         self._connected: Connected | None = None
-        if guest:
+        self.machines: Mapping[str, Machine] = {}
+        self._variables: dict[str, str] = {}  # For the programs that run here.
+        if isinstance(guest, MachineStarter):
+            self._boot_machines(guest, [name for name in hosts if isinstance(programs[name], str)])
+        elif guest:
             self._connected = self.enter_context(Connected(guest, Reachable.of(self.lab), Path.cwd()))
             guest.do("separate_hosts", hosts={name: self._connected.host(name).initiator for name in hosts})
+
+    def _boot_machines(self, starter: MachineStarter, names: Sequence[str]) -> None:
+        cluster = self.enter_context(Cluster(starter, Reachable.of(self.lab), Path.cwd()))
+        cluster.add(names)
+        self.machines = cluster.machines
+        self._variables = self.enter_context(Service(cluster)).variables
 
     def _await_functions(self) -> None:
         """With the lab gone, their next command raises."""
@@ -96,6 +92,8 @@ class Harness(ExitStack):
                 work = partial(program, host, statuses)
             return partial(self._call, work, host)
         variables = {"SCSI_TARGET_HOST": name, **_status_variables(statuses)}
+        if name in self.machines:
+            return partial(run_on_machine, self.machines[name], program, {SCRATCH_VARIABLE: self._scratch})
         return partial(self._run_in_guest if self._connected else self._run_here, name, program, variables)
 
     def _call(self, work: Callable[[], object], host: Host) -> Running:
@@ -113,7 +111,7 @@ class Harness(ExitStack):
         }
         if lab.config.control_token_file:
             variables["SCSI_TARGET_CONTROL_TOKEN"] = read_secret(lab.config.control_token_file)
-        process = Process(command, variables)
+        process = Process(command, variables | self._variables)
         self.callback(process.end)
         return process
 
@@ -123,7 +121,7 @@ class Harness(ExitStack):
         if name in self._hosts:
             words, sessions_of = [AS_HOST, name, *words], name
         variables |= self._connected.host(sessions_of).variables
-        return _InGuest(self._connected.launch(words, variables | {SCRATCH_VARIABLE: SCRATCH}))
+        return InGuest(self._connected.launch(words, variables | {SCRATCH_VARIABLE: SCRATCH}))
 
 
 def _status_variables(statuses: Mapping[str, int] | None) -> dict[str, str]:

@@ -5,11 +5,12 @@ import time
 from collections.abc import Callable, Hashable
 
 from ..gate.gate import Gate
+from ..linux.machines.machine import Machine
 from .arrivals import ProgramEnd
 from .bounds import LONGEST_CIRCLE, LONGEST_TURN, Bounds
 from .interceptor import Interceptor
 from .loops import Repetition
-from .programs import Running
+from .programs import KILLED, Running
 from .streams import Stream
 
 
@@ -23,9 +24,11 @@ class HostState:
         known_endless: set[int],
         *,
         sessions_end: bool,
+        machine: Machine | None,
     ) -> None:
-        """With `sessions_end`, its sessions end with its program. Linux keeps them."""
-        self.name, self.interceptor, self.sessions_end = name, interceptor, sessions_end
+        """With `sessions_end`, its sessions end with its program. Linux keeps them while it runs."""
+        self.name, self.interceptor, self.machine = name, interceptor, machine
+        self._sessions_end = sessions_end
         self._launch, self._bounds = launch, bounds
         self.held = interceptor.held[name]
         self.repetition = Repetition(known_endless, bounds.patience)
@@ -65,6 +68,16 @@ class HostState:
                 self.held.extend(
                     ProgramEnd(gate) for gate in self.written if gate.device.volatile_buffer is not None
                 )
+
+    @property
+    def sessions_end(self) -> bool:
+        return self.machine.state != "running" if self.machine else self._sessions_end
+
+    @property
+    def status(self) -> int:
+        """Of a host whose program has ended. Its machine may have been killed after that."""
+        assert self.program
+        return KILLED if self.machine and self.machine.state == "crashed" else self.program.ended.result()
 
     @property
     def has_ended(self) -> bool:

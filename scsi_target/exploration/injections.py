@@ -156,10 +156,10 @@ def _seeds_of_other_losses(buffer: VolatileBuffer) -> list[int]:
 
 
 async def _kill(host: HostState, seed: int | None) -> Outcome:
-    """In a guest, the kernel lives on and finishes what the program had begun."""
+    """In a shared guest, the kernel lives on and finishes what the program had begun."""
     program, interceptor, arrival = host.program, host.interceptor, host.held[0]
     assert program
-    if not host.sessions_end:
+    if not (host.sessions_end or host.machine):
         await asyncio.to_thread(program.kill)
         await asyncio.wrap_future(program.ended)
         return await observe(

@@ -131,6 +131,9 @@ class Interceptor:
         self._dead[host] = False
         self.held[host].clear()
 
+    def revive(self, host: str) -> None:
+        self._dead.pop(host, None)
+
     def was_heard_of(self, dead: str) -> bool:
         return self._dead[dead]
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ..configuration.lab import LabConfig
 from ..errors import ExploreError
 from ..linux.guest import Guest
+from ..linux.machines.cluster import MachineStarter
 from ..network.event_loop import run
 from ..reporting.events import Event
 from .bounds import Bounds
@@ -29,7 +30,7 @@ class Workload:
     config: LabConfig
     setup: Program | None
     check: Program | None
-    guest: Guest | None
+    guest: Guest | MachineStarter | None
     known_endless: set[int] = field(default_factory=set)  # See `Loop`.
     known_sleeps: set[Hashable] = field(default_factory=set)  # See `Sleeps`.
 
@@ -46,6 +47,7 @@ class Trial:
     unordered: set[str]  # What decided answers, but was out of the search's hands.
     output: dict[str, str]
     mistakes: dict[str, str]  # What functions raised that no lost race explains.
+    stops: dict[str, str]  # How each machine that stopped itself did so.
     cut_short: bool = False  # By the search's time limit, so it says nothing.
     check_status: int = 0
     kind: str | None = None  # Of its failure: a hazard's rule, "deadlock", "hang" or "check".
@@ -57,7 +59,7 @@ def run_trial(
     workload: Workload, plan: Plan, scheduler: Scheduler, bounds: Bounds, time_left: float = math.inf
 ) -> Trial:
     with Harness() as harness:
-        harness.open(workload.config, list(workload.hosts), workload.guest, bounds.timeout)
+        harness.open(workload.config, workload.hosts, workload.guest, bounds.timeout)
         if workload.setup:
             setup = _finish("setup", harness.prepare("setup", workload.setup)(), bounds)
             if status := setup.ended.result():
@@ -69,7 +71,8 @@ def run_trial(
             bounds,
             workload.known_endless,
             workload.known_sleeps,
-            sessions_end=not workload.guest,
+            sessions_end=not isinstance(workload.guest, Guest),
+            machines=harness.machines,
         )
         try:
             run(execution.run(plan, scheduler, min(bounds.timeout, time_left)))
@@ -107,6 +110,10 @@ def _record(execution: Execution) -> Trial:
     started = {name: host.program for name, host in execution.hosts.items() if host.program}
     for name, program in started.items():
         _require_run(name, program)
+    stops = _stops(execution)
+    output = {name: program.output() for name, program in started.items()}
+    for name, why in stops.items():
+        output[name] = f"{output.get(name, '').rstrip()}\n({why})\n".lstrip()
     return Trial(
         steps=execution.steps,
         statuses=execution.statuses,
@@ -116,13 +123,22 @@ def _record(execution: Execution) -> Trial:
         longest_hold=execution.interceptor.holds.longest,
         passed_over=execution.waiter.ran_out_of_patience,
         unordered=execution.unordered,
-        output={name: program.output() for name, program in started.items()},
+        output=output,
+        stops=stops,
         mistakes={
             name: each.mistake
             for name, each in started.items()
             if isinstance(each, Function) and each.mistake
         },
     )
+
+
+def _stops(execution: Execution) -> dict[str, str]:
+    machines = [host.machine for host in execution.hosts.values() if host.machine]
+    for each in machines:
+        if each.state == "failed":  # The run says nothing about the programs.
+            raise ExploreError(f"{each.why}; there may be too little memory")
+    return {each.name: each.why for each in machines if each.state in ("reset", "off")}
 
 
 def _judge(trial: Trial, execution: Execution, bounds: Bounds) -> None:
