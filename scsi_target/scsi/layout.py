@@ -157,13 +157,23 @@ class QuickLayout(Layout[F_co]):
 
     def __init__(self: "QuickLayout[F]", size: int, shape: type[F], /, **fields: Field) -> None:
         super().__init__(size, shape, **fields)
+        # The widest field is taken for the address. The others seldom change, so their last values are kept.
+        self._address = _, shift, mask = max(self._shifts, key=lambda each: each[2], default=("", 0, 0))
+        self._other_bits = int.from_bytes(self.used_bits()) & ~(mask << shift)
+        self._last: tuple[int, dict[str, int]] = -1, {}
 
     def parse(self, data: Buffer) -> F_co:
         whole = int.from_bytes(data[: self.size])
+        others, values = self._last
+        if whole & self._other_bits != others:
+            values = self._absent.copy()
+            for name, shift, mask in self._shifts:
+                values[name] = whole >> shift & mask
+            self._last = whole & self._other_bits, values
         parsed = self._shape()
-        values = parsed.__dict__ = self._absent.copy()
-        for name, shift, mask in self._shifts:
-            values[name] = whole >> shift & mask
+        values = parsed.__dict__ = values.copy()
+        name, shift, mask = self._address
+        values[name] = whole >> shift & mask
         return parsed
 
 
