@@ -49,6 +49,10 @@ function shortName(name) {
   return name.replace(/^iqn\.[^:]*:(?=.)/, "");
 }
 
+function withShortNames(text, names = []) {
+  return names.reduce((shorter, name) => shorter.replaceAll(name, () => shortName(name)), text);
+}
+
 function place(event) {
   return `LUN ${event.lun}${severalTargets ? ` of ${shortName(event.target)}` : ""}`;
 }
@@ -64,10 +68,18 @@ function drawElement(element, unit, units) {
   let label = `${element.kind} ${element.number}`;
   if (drive) label = `LUN ${element.number}`;
   if (element.kind === "transport") label = "robot";
-  const address = make("span", "address", `${element.address.toString(16).toUpperCase().padStart(4, "0")}h`);
+  const address = make("span", "address", hex(element.address, 4));
   const node = make("li", element.barcode ? "element full" : "element", make("span", "faint", label), make("b", "", element.barcode), address);
   node.title = element.type ?? "";
   return markHeld(node, unit.reservations.find((each) => each.elements?.includes(element.address)) ?? drive?.reservations[0]);
+}
+
+// A summary ends with a note for a buffer that has writes, and one for a mechanism that is busy.
+function drawSummary(unit) {
+  const parts = unit.summary.split("; ");
+  const count = [unit.buffer?.writes, unit.busy].filter(Boolean).length;
+  const notes = parts.splice(parts.length - count);
+  return make("p", "summary", make("span", "", parts.join("; ")), notes.map((note) => make("span", "pending", note)));
 }
 
 function drawUnit(unit, target) {
@@ -75,7 +87,7 @@ function drawUnit(unit, target) {
   const group = (kinds) => make("ul", "elements", unit.elements.filter((each) => kinds.includes(each.kind)).map((each) => drawElement(each, unit, units)));
   const node = make("article", unit.elements ? "unit library" : "unit",
     make("div", "bar", make("h3", "", `LUN ${unit.lun} · ${unit.model}`), make("span", "faint", `${unit.vendor} ${unit.product}`)),
-    make("p", "", unit.summary),
+    drawSummary(unit),
     unit.port_states ? make("p", "states", unit.port_states.map((each) => make("span", each.state, `port ${each.port}: ${each.state}`))) : null,
     unit.reservations.map((each) => make("p", "", chips(each.holders), `${each.holders.length > 1 ? "hold" : "holds"} ${each.description}`)),
     folded(`${target.name} ${unit.lun}`, "keys", unit.keys.map((each) => make("p", "", chips([each]), `has key ${each.key}`))),
@@ -92,24 +104,33 @@ function drawSession(host) {
   return node;
 }
 
+function hex(number, digits) {
+  return `${number.toString(16).toUpperCase().padStart(digits, "0")}h`;
+}
+
+function drawFault({ id, fired, ...keys }) {
+  const settings = Object.entries(keys).map(([key, value]) => `${key} ${key === "opcode" && Number.isInteger(value) ? hex(value, 2) : value}`);
+  return make("p", "fault", `Fault ${id}: ${settings.join(", ")}; it has struck ${fired} time(s)`);
+}
+
 function drawStatus(status) {
   const text = JSON.stringify(status);
   if (text === drawn) return;
   drawn = text;
-  const faults = status.faults.map((fault) => make("p", "fault", "Fault: " + Object.entries(fault).map((pair) => pair.join(" ")).join(", ")));
+  const faults = status.faults.map(drawFault);
   const pauses = status.pauses.map((pause) => make("p", "fault", `Pause ${pause.id} ${pause.held ? "holds" : "waits for"} ${pause.phase ? "the reply to " : ""}${pause.held ?? "a command"} from ${pause.initiator}${pause.port ? ` through port ${pause.port}` : ""}`));
   const ports = status.ports.map((port) => make("span", port.up ? "faint" : "fault", `Port ${port.port}: ${port.address}${port.up ? "" : " is down"}`));
   const silences = (status.silences ?? []).map((each) => make("p", "fault", `Silent: ${each.initiator ?? "every host"} on ${each.port ? `port ${each.port}` : "every port"}, ${each.connections} connection(s)`));
   const hazards = status.hazards.slice(-2).map((event) => make("div", "hazard", warn(event).slice(0, 1)));
   severalTargets = status.targets.length > 1;
-  document.getElementById("targets").replaceChildren(make("p", "ports", ports), ...silences, ...hazards, ...status.targets.map((target) => make("section", "target",
+  document.getElementById("targets").replaceChildren(make("p", "ports", ports), ...silences, ...faults, ...pauses, ...hazards, ...status.targets.map((target) => make("section", "target",
     make("h2", "", target.name),
     target.hosts.length
       ? folded(target.name, "sessions", target.hosts.map(drawSession))
       : make("p", "faint", "No host is logged in."),
     target.luns.length
       ? make("div", "units", target.luns.map((unit) => drawUnit(unit, target)))
-      : make("p", "faint", "This target has no LUN."))), ...faults, ...pauses);
+      : make("p", "faint", "This target has no LUN."))));
 }
 
 function clock(time) {
@@ -129,12 +150,12 @@ function explain(event) {
 
 function warn(event) {
   const precursors = event.earlier.map((each) => make("p", "faint", each.initiator ? [chip(each.initiator), " "] : null, each.what));
-  const harm = event.hosts.reduce((text, name) => text.replaceAll(name, shortName(name)), event.harm);
+  const harm = withShortNames(event.harm, event.hosts);
   return [make("p", "", make("b", "", `HAZARD ${event.rule}`), ` on ${place(event)}: ${harm}`), ...precursors];
 }
 
 function retell(event) {
-  if (!event.initiator) return [event.message];
+  if (!event.initiator) return [withShortNames(event.message, event.hosts)];
   const parts = event.message.split(`${event.initiator} (ISID ${event.isid}${event.port > 1 ? `, port ${event.port}` : ""})`);
   return parts.flatMap((part, n) => (n ? [...chips([event], ""), part] : [part]));
 }

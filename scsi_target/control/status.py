@@ -97,7 +97,8 @@ def _lun_record(gate: Gate) -> LunRecord:
     if mechanism and mechanism.schedule:
         activity, seconds = mechanism.schedule[0].what, mechanism.free_at - mechanism.clock()
         record["busy"] = {"activity": activity, "seconds": seconds}
-        record["summary"] += f"; {activity}, and busy for {ceil(seconds)} s"
+        doing = "" if record["summary"].endswith(activity) else f"{activity}, and "
+        record["summary"] += f"; {doing}busy for {ceil(seconds)} s"
     return record
 
 

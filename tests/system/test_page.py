@@ -1,5 +1,6 @@
 """The live page in headless Chromium. PAGE_SCREENSHOT=FILE also keeps a picture of it."""
 
+import itertools
 import os
 import shutil
 
@@ -7,7 +8,8 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
-from tests.support import AIT, CDROM, DLT, SDLT, need, slot, two_paths, wait_until
+from scsi_target import ManualClock
+from tests.support import AIT, CDROM, DLT, SDLT, config, need, slot, two_paths, wait_until
 
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
@@ -61,7 +63,7 @@ def test_it_shows_who_holds_what_in_their_own_colours_and_explains_conflicts_liv
     )
     assert len({tuple(pair) for pair in colours}) == len({colour for _, colour in colours}) == 3
     if os.environ.get("PAGE_SCREENSHOT"):
-        browser.save_screenshot(os.environ["PAGE_SCREENSHOT"])
+        browser.save_screenshot(os.environ["PAGE_SCREENSHOT"] + ".conflicts.png")
     browser.find_element(By.ID, "only-conflicts").click()
     assert len(texts(browser, "#timeline li")) == 4
     loaded = browser.execute_script(
@@ -114,6 +116,46 @@ def test_it_shows_silences_port_states_and_luns_that_come_and_go(browser, start_
     lab.remove_lun(0)
     lab.remove_lun(1)
     wait_until(lambda: "This target has no LUN." in texts(browser, ".target p"))
+    assert browser.get_log("browser") == []
+
+
+def test_it_shows_buffers_and_busy_drives_beside_the_rest(browser, start_lab):
+    """The picture in the README is of this lab."""
+    clock = ManualClock()
+    luns = {
+        0: {"model": "dx-series", "slots": 8, "drives": [1, 2], "cartridges": {1: {"barcode": "T001..T005"}}},
+        1: {"model": "sdlt600", "cartridge": {"barcode": "MONDAY"}, "volatile_cache": True},
+        2: {"model": "sdlt600", "timing": 1},
+        3: {"model": "disk", "volatile_cache": True},
+    }
+    lab = start_lab(config(luns, listen=["127.0.0.1:3260", "127.0.0.1:3270"], alua=True), clock=clock)
+    backup, restore, _ = lab.host("backup"), lab.host("restore"), lab.host("node1", port=2)
+    lab.add_lun(4, {"model": "disk", "size": "1GiB"})
+    lab.port_state(2, "standby", lun=3)
+    for host, lun in itertools.product((backup, restore), range(5)):
+        host.at(lun).clear_attentions()
+    backup.at(3).write_blocks(0, b"lost").check()
+    lab.power_cut(3)
+    lab.silence(port=2)
+    restore.at(4).register(0xB2).check()
+    restore.at(4).persistent_reserve(0xB2, "write_exclusive").check()
+    restore.move_medium("slot 2", "drive 2").check()
+    backup.at(1).reserve().check()
+    assert all(backup.at(1).write(bytes(65536)) for _ in range(3))
+    restore.at(1).rewind()
+    lab.add_fault(lun=1, opcode="write", sense="write_error", after=2, times=1)
+
+    browser.get(lab.control_url)
+
+    assert "from backup, at 0" in wait_until(lambda: texts(browser, "li.loss"))[0]
+    assert texts(browser, ".pending") == ["3 write(s) in the buffer", "busy for 12 s"]
+    assert texts(browser, "p.fault")[1].startswith("Fault 1: lun 1, opcode")
+    if os.environ.get("PAGE_SCREENSHOT"):
+        browser.set_window_size(1320, 856)
+        browser.save_screenshot(os.environ["PAGE_SCREENSHOT"])
+    clock.advance(12)
+    backup.at(1).write_filemarks().check()
+    wait_until(lambda: not texts(browser, ".pending"))
     assert browser.get_log("browser") == []
 
 
