@@ -41,10 +41,6 @@ class Device:
     def reset(self, *, power: bool) -> None:
         """Return to the state that follows a reset, or a power cycle."""
 
-    def buffered_writes(self) -> int:
-        """How many commands have something in the volatile buffer now."""
-        return self.volatile_buffer.writes if self.volatile_buffer else 0
-
     def lose_buffer(self, seed: int | None = None) -> Sequence[Extent]:
         """Lose that buffer, or the part that a seed picks, and give what was lost. The lock must be free."""
         return self.volatile_buffer.lose(seed) if self.volatile_buffer else ()

@@ -16,6 +16,10 @@ from tests.exploration.random_programs import ERROR, KILLED, LOST
 CONFLICT = 0x18
 
 
+def buffered_writes(device):
+    return device.volatile_buffer.writes if device.volatile_buffer else 0
+
+
 class Session:
     """It stands in for a connection."""
 
@@ -76,7 +80,7 @@ class World:
     def moves(self):
         moves, inject = [(name, "") for name in self.pending], "" if self.injected else self.program.inject
         if inject == "power" and not self.pending:
-            buffered = [lun for lun, gate in self.target.gates.items() if gate.device.buffered_writes()]
+            buffered = [lun for lun, gate in self.target.gates.items() if buffered_writes(gate.device)]
             last = [("a", cut) for lun in buffered for cut in self.cuts(lun)]
             return [("a", "nothing"), *last] if last else []
         for name, (verb, *arguments) in self.pending.items():
@@ -93,7 +97,7 @@ class World:
         device = self.target.gates[lun].device
         if device.volatile_buffer is None:
             return []
-        return [(lun, seed) for seed in (None, *range(5 if device.buffered_writes() else 0))]
+        return [(lun, seed) for seed in (None, *range(5 if buffered_writes(device) else 0))]
 
     async def make(self, name, inject):
         """False if it only waited, which is as if it had not tried."""

@@ -164,7 +164,7 @@ class Bench:
             gate.device.mode_header()
             found += [
                 gate.device.describe(),
-                gate.device.buffered_writes(),
+                gate.device.volatile_buffer and gate.device.volatile_buffer.writes,
                 vars(getattr(gate.device, "health", self)).get("alerts"),
                 unit.mode.current,
                 unit.port_groups,
