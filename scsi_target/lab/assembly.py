@@ -4,9 +4,8 @@ import asyncio
 import copy
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
 
 from ..commands.table import command_table
 from ..configuration.lab import LabConfig, TargetConfig
@@ -34,33 +33,10 @@ from ..reporting.events import EventLog
 from ..scsi.sense import CheckCondition, Sense
 from ..settings.lun import LunConfig
 from ..storage.data_folder import DataFolder
+from .device_roles import ChecksStart, HasDrives, TakesCartridges
 
 # Long enough to load ordinary cartridges. A long scan goes on after the lab is ready.
 _LOADING_GRACE = 0.2
-
-
-@runtime_checkable
-class TakesCartridges(Protocol):
-    def use_shelf(self, shelf: Shelf) -> None: ...
-
-
-@runtime_checkable
-class HasDrives(Protocol):
-    """A device that works other devices of its target."""
-
-    @property
-    def drive_luns(self) -> Sequence[int]: ...
-
-    def connect(self, drives: Mapping[int, Device]) -> None:
-        """No device has started yet."""
-
-
-@runtime_checkable
-class ChecksStart(Protocol):
-    """A device whose start takes hold of its medium."""
-
-    def check_start(self) -> None:
-        """Raise what `start` would, and open nothing."""
 
 
 class _Nothing(Device):

@@ -14,7 +14,8 @@ from ..media.tape.cartridge_config import CartridgeHolderConfig
 from ..scsi.sense import CheckCondition
 from ..settings.lun import LunConfig
 from ..settings.structs import at
-from .assembly import Assembly, HasDrives, TakesCartridges, pace_if_timed
+from .assembly import Assembly, pace_if_timed
+from .device_roles import HasDrives, TakesCartridges
 
 
 def _drives(target: Target, changer: Gate) -> list[Gate]:
