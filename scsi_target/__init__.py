@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("._version", __name__).__version__
-    if name in ("explore", "Exploration", "Failure"):
-        return getattr(
-            import_module(f".exploration.{'entry' if name == 'explore' else 'report'}", __name__), name
-        )
+    if name == "explore":
+        return import_module(".exploration.entry", __name__).explore
+    if name in ("Exploration", "Failure"):
+        return getattr(import_module(".exploration.report", __name__), name)
     # Other lower-case names are submodules, which `from . import x` must be left to find.
     if name[0].isupper() or name == "__all__":
         return getattr(import_module("._public", __name__), name)

@@ -39,10 +39,12 @@ def pytest_runtest_call(item: pytest.Item) -> None:
 def pytest_assertrepr_compare(op: str, left: object, right: object) -> list[str] | None:
     """Beneath a comparison of results, the reasons for those that were refused."""
     results = sys.modules.get(f"{__package__}.initiator.result")
-    values = [item for side in (left, right) for item in (side if isinstance(side, list | tuple) else [side])]
-    reasons = [
-        f"Why: {each.why}" for each in values if results and isinstance(each, results.Result) and each.why
-    ]
+    if results is None:  # This run has made no Result.
+        return None
+    values: list[object] = []
+    for side in (left, right):
+        values += side if isinstance(side, list | tuple) else [side]
+    reasons = [f"Why: {each.why}" for each in values if isinstance(each, results.Result) and each.why]
     return [f"{left!r} {op} {right!r}", *reasons] if reasons else None
 
 

@@ -77,13 +77,14 @@ def _check_cartridges(cartridges: list[tuple[Key, CartridgeConfig]]) -> None:
         raise Mistake(f"a lab lists {MAX_CARTRIDGES:,} cartridges at most", "targets")
     _unique("barcode", ((key, barcode.upper()) for key, each in cartridges for barcode in each.barcodes()))
     for key, each in cartridges:
-        if each.image and not os.path.isfile(each.image):
+        if not each.image:
+            continue
+        if not os.path.isfile(each.image):
             raise Mistake(
                 f"there is no file {each.image}; `scsi-target tape create` makes one", *key, "image"
             )
-        if each.image:
-            with at(*key, "image"):
-                check_image(Path(each.image))
+        with at(*key, "image"):
+            check_image(Path(each.image))
 
 
 def _check_unit(lun: int, luns: Mapping[int, LunConfig], data_dir: Path) -> None:

@@ -21,7 +21,7 @@ from ..instruments.trace import Tracer
 from ..iscsi.server import IscsiServer
 from ..media.tape.cartridge_config import CartridgeConfig, CartridgeRange, barcode_warning
 from ..media.tape.kinds import check_image
-from ..network.names import means
+from ..network.names import names_host
 from ..reporting.events import EventLog
 from ..scsi.port_state import PortState
 from ..settings.structs import Settings
@@ -140,7 +140,7 @@ class Operations:
     async def _drop(self, request: requests.Drop) -> Outcome:
         name, reason = request.initiator.lower(), "an operator dropped it"
         everyone = [(target, nexus) for target in self._targets.values() for nexus in target.nexuses.values()]
-        sessions = [(target, nexus) for target, nexus in everyone if means(name, nexus.initiator.name)]
+        sessions = [(target, nexus) for target, nexus in everyone if names_host(name, nexus.initiator.name)]
         if not sessions:
             raise ControlError(
                 f"{name} is not logged in; {suggest(name, {n.initiator.name for _, n in everyone})}"

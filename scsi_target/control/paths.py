@@ -5,7 +5,7 @@ from ..iscsi.network_entity import SessionKey
 from ..iscsi.server import IscsiServer
 from ..iscsi.silence import MAX_SILENCES, Silence
 from ..iscsi.target_port import TargetPort
-from ..network.names import means
+from ..network.names import names_host
 from ..reporting.events import Details
 from ..reservations.terms import Initiator
 from .records import StatusRecord
@@ -75,7 +75,7 @@ class Paths:
     def ask_logout(self, name: str) -> int:
         """Returns the number of sessions that were asked."""
         sessions = self._iscsi.sessions()
-        chosen = {key: each for key, each in sessions.items() if means(name, key.initiator)}
+        chosen = {key: each for key, each in sessions.items() if names_host(name, key.initiator)}
         if not chosen:
             raise ControlError(
                 f"{name} is not logged in; {suggest(name, {key.initiator for key in sessions})}"
@@ -103,8 +103,9 @@ class Paths:
         sessions = self._iscsi.sessions()
         for target in status["targets"]:
             for host in target["hosts"]:
-                wire = sessions.get(SessionKey(host["initiator"], host["isid"], target["name"], host["port"]))
-                if wire and wire.silent:
+                key = SessionKey(host["initiator"], host["isid"], target["name"], host["port"])
+                socket = sessions.get(key)
+                if socket and socket.silent:
                     host["silent"] = True
-                if wire and wire.watchdog.asked_to_log_out:
+                if socket and socket.watchdog.asked_to_log_out:
                     host["asked_to_log_out"] = True

@@ -21,14 +21,17 @@ class FaultBoard:
         self._at_logins = {name: LoginFaults(target, events) for name, target in targets.items()}
         self._faults: list[ArmedFault] = []
         self._ids = count(1)
-        self.used = False
+        self.used = False  # Whether a fault was ever armed.
 
     def add_unit(self, gate: Gate) -> None:
         """The faults that are armed apply to it too."""
         place = gate.unit.target_name, gate.unit.lun
         self._injectors[place] = {"command": CommandFaults(gate), "reply": ReplyFaults(gate)}
         for fault in self.armed:
-            if not fault.spec.on_logins and place in (scope := remaining_scope(fault.spec, self._config)):
+            if fault.spec.on_logins:
+                continue
+            scope = remaining_scope(fault.spec, self._config)
+            if place in scope:
                 self._injectors[place][fault.spec.phase].add(fault, scope[place])
 
     def remove_unit(self, gate: Gate) -> None:
@@ -39,7 +42,7 @@ class FaultBoard:
     def add(self, fault: Fault) -> int:
         targets = login_scope(fault, self._config) if fault.on_logins else []
         scope = {} if fault.on_logins else command_scope(fault, self._config)
-        self._faults = self.armed
+        self._faults = self.armed  # Forget those that have run their course.
         if len(self._faults) >= MAX_FAULTS:
             raise ControlError(f"there are {MAX_FAULTS} faults already")
         armed = ArmedFault(next(self._ids), fault)

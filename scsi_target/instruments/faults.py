@@ -9,7 +9,7 @@ from ..configuration.pause import Pause
 from ..gate.command import Request
 from ..gate.gate import Gate
 from ..gate.instrument import ForcedStatus, Instrument
-from ..network.names import means
+from ..network.names import names_host
 from ..scsi.layout import Fields
 from ..scsi.sense import CheckCondition, Sense
 from ..scsi.status import Status
@@ -20,17 +20,18 @@ _KEYS_OF_SUCCESS = (0x0, 0x1)  # NO SENSE and RECOVERED ERROR.
 
 def in_scope(request: Request[Fields], opcodes: frozenset[int] | None, spec: Fault | Pause) -> bool:
     """With no opcodes, the commands by which a host finds the device are left alone."""
-    meant = not request.command.identifies if opcodes is None else request.raw[0] in opcodes
     who = request.nexus.initiator
-    return meant and on_path(spec, who.name, who.port)
+    if opcodes is None:
+        return not request.command.identifies and on_path(spec, who.name, who.port)
+    return request.raw[0] in opcodes and on_path(spec, who.name, who.port)
 
 
 def on_path(spec: Fault | Pause, initiator: str, port: int) -> bool:
-    return spec.port in (None, port) and (not spec.initiator or means(spec.initiator, initiator))
+    return spec.port in (None, port) and (not spec.initiator or names_host(spec.initiator, initiator))
 
 
-def in_phase(request: Request[Fields], spec: Fault | Pause) -> str:
-    """What a fault or a pause has caught, for people."""
+def what_was_caught(request: Request[Fields], spec: Fault | Pause) -> str:
+    """The command or its reply, for a message."""
     return f"the reply to {request.command.name}" if spec.phase == "reply" else request.command.name
 
 
@@ -95,7 +96,7 @@ class FaultInjector(Instrument):
         spec, opcodes, who = fault.spec, self._armed[fault], request.nexus.initiator
         if not in_scope(request, opcodes, spec) or not fault.fires():
             return False
-        message = f"fault {fault.id} ({spec.effect}) hit {in_phase(request, spec)} from {who}"
+        message = f"fault {fault.id} ({spec.effect}) hit {what_was_caught(request, spec)} from {who}"
         self._gate.unit.report("fault", message, fault=fault.id, initiator=who.name)
         return True
 

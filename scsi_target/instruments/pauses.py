@@ -14,7 +14,7 @@ from ..gate.gate import Gate
 from ..gate.instrument import Instrument
 from ..gate.nexus import host_record
 from ..scsi.layout import Fields
-from .faults import in_phase, in_scope
+from .faults import in_scope, what_was_caught
 from .replies import ReplyInstrument
 
 _MAX_PAUSES = 1000
@@ -133,7 +133,7 @@ class PauseBoard:
         assert pause.held
         gate, request = pause.held
         who, command = request.nexus.initiator, request.command.name
-        message = f"pause {pause.id}: {in_phase(request, pause.spec)} from {who} was {outcome}"
+        message = f"pause {pause.id}: {what_was_caught(request, pause.spec)} from {who} was {outcome}"
         gate.unit.report(
             "pause", message, **host_record(who), pause=pause.id, command=command, outcome=outcome
         )

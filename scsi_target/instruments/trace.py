@@ -21,10 +21,12 @@ class _UnitTrace(Instrument):
         if sense := request.sense:
             outcome += f", {Sense.decode(sense)}"
         shown = "".join(f" {name}={value}" for name, value in fields.items() if value)
+        message = f"{command.name}{shown} from {who}: {outcome}"
+        if request.sense and request.why:
+            message += f"; {request.why}"
         self._unit.report(
             "command",
-            f"{command.name}{shown} from {who}: {outcome}"
-            + f"; {request.why}" * bool(request.sense and request.why),
+            message,
             **host_record(who),
             command=command.name,
             cdb=request.raw[: command.layout.size].hex(),
@@ -50,4 +52,7 @@ class Tracer:
     def switch(self, *, on: bool) -> None:
         self.on = on
         for gate, trace in self._traces.items():
-            (gate.attach if on else gate.detach)(trace)
+            if on:
+                gate.attach(trace)
+            else:
+                gate.detach(trace)

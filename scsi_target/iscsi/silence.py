@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..network.names import means
+from ..network.names import names_host
 
 MAX_SILENCES = 1000
 
@@ -15,13 +15,13 @@ class Silence(NamedTuple):
 
     def covers(self, port: int, initiator: str) -> bool:
         """`initiator` is empty for a connection that has not given its name yet."""
-        return self.port in (None, port) and (self.initiator is None or means(self.initiator, initiator))
+        return self.port in (None, port) and (self.initiator is None or names_host(self.initiator, initiator))
 
     def includes(self, other: "Silence") -> bool:
         """Whether every path of the other is one of its own."""
         same_host = self.initiator is None or (
             other.initiator is not None
-            and (means(self.initiator, other.initiator) or means(other.initiator, self.initiator))
+            and (names_host(self.initiator, other.initiator) or names_host(other.initiator, self.initiator))
         )
         return same_host and self.port in (None, other.port)
 

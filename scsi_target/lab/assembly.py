@@ -39,7 +39,7 @@ from .device_roles import ChecksStart, HasDrives, TakesCartridges
 _LOADING_GRACE = 0.2
 
 
-class _Nothing(Device):
+class _AbsentDevice(Device):
     not_ready = Sense.LOGICAL_UNIT_NOT_SUPPORTED
 
 
@@ -56,12 +56,12 @@ _NO_DEVICE = Model[Device](
         hierarchical=True,
     ),
     descriptor_sense=True,
-    device=_Nothing,
+    device=_AbsentDevice,
     commands=(),
 )
 
 
-def _parts(place: UnitPlace, model: Model[Device], config: LunConfig) -> tuple[LogicalUnit, Device]:
+def _unit_and_device(place: UnitPlace, model: Model[Device], config: LunConfig) -> tuple[LogicalUnit, Device]:
     commands = command_table(model, resolve_rules(model.reservations, config), alua=place.alua)
     unit = LogicalUnit(place, model, config, commands)
     return unit, model.device(unit)
@@ -120,7 +120,7 @@ class Assembly:
         luns = sorted(config.luns)
         gates = {lun: self.make_gate(config.name, lun, luns, config.luns[lun]) for lun in luns}
         nowhere = self._place(config.name, -1, luns, "an absent LUN")
-        absent = AbsentGate(*_parts(nowhere, _NO_DEVICE, LunConfig(model="none")))
+        absent = AbsentGate(*_unit_and_device(nowhere, _NO_DEVICE, LunConfig(model="none")))
         return Target(config.name, gates, luns, absent, self._scsi_ids, self.events)
 
     def make_gate(self, target: str, lun: int, luns: list[int], options: LunConfig) -> Gate:
@@ -129,8 +129,8 @@ class Assembly:
             label = f"{target} {label}"
         place = self._place(target, lun, luns, label)
         if self.config.alua and model.identity.port_groups:
-            return AsymmetricGate(*_parts(replace(place, alua=True), model, options))
-        return Gate(*_parts(place, model, options))
+            return AsymmetricGate(*_unit_and_device(replace(place, alua=True), model, options))
+        return Gate(*_unit_and_device(place, model, options))
 
     def _place(self, target: str, lun: int, luns: list[int], label: str) -> UnitPlace:
         return UnitPlace(

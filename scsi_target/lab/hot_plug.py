@@ -19,8 +19,9 @@ from .device_roles import HasDrives, TakesCartridges
 
 
 def _drives(target: Target, changer: Gate) -> list[Gate]:
-    luns = changer.device.drive_luns if isinstance(changer.device, HasDrives) else ()
-    return [target.gates[lun] for lun in luns]
+    if not isinstance(changer.device, HasDrives):
+        return []
+    return [target.gates[lun] for lun in changer.device.drive_luns]
 
 
 def _changer_of(target: Target, drive: Gate) -> Gate | None:
@@ -40,18 +41,18 @@ class HotPlug:
 
     def __init__(self, lab: Assembly) -> None:
         self._lab = lab
-        self._turn = asyncio.Lock()
+        self._one_at_a_time = asyncio.Lock()
         self._changes: set[asyncio.Task[None]] = set()
 
     async def add(self, target: Target, lun: int, options: LunConfig, *, announce: bool) -> None:
-        await self._finish(self._add(target, lun, options, announce))
+        await self._run_to_the_end(self._add(target, lun, options, announce))
 
     async def remove(self, target: Target, gate: Gate, *, announce: bool) -> None:
-        await self._finish(self._remove(target, gate, announce))
+        await self._run_to_the_end(self._remove(target, gate, announce))
 
-    async def _finish(self, change: Coroutine[None, None, None]) -> None:
+    async def _run_to_the_end(self, change: Coroutine[None, None, None]) -> None:
         async def in_turn() -> None:
-            async with self._turn:
+            async with self._one_at_a_time:
                 await change
 
         task = asyncio.create_task(in_turn())
@@ -59,8 +60,8 @@ class HotPlug:
         task.add_done_callback(self._changes.discard)
         await asyncio.shield(task)
 
-    async def settle(self) -> None:
-        """Before the lab closes. Long work that a removal waits for gives up."""
+    async def close(self) -> None:
+        """Wait for the changes that are under way. Long work that a removal waits for is told to give up."""
         for target in self._lab.targets.values():
             for gate in target.gates.values():
                 gate.unit.stopping = True

@@ -54,7 +54,7 @@ class Service:
             stack.push_async_callback(self._close, lab)
             await lab.start()
             hot_plug = HotPlug(lab)
-            stack.push_async_callback(hot_plug.settle)
+            stack.push_async_callback(hot_plug.close)
             iscsi = IscsiServer(
                 network_entity(config, lab), config.limits, Poller(config.poll_microseconds / 1e6)
             )

@@ -18,5 +18,6 @@ def spellings(given: str) -> tuple[str, str]:
     return given.lower(), initiator_name(given).lower()
 
 
-def means(given: str, logged_in: str) -> bool:
+def names_host(given: str, logged_in: str) -> bool:
+    """Whether the name that a user gave is that of a host which has logged in."""
     return logged_in in spellings(given)

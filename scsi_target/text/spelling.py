@@ -55,9 +55,13 @@ def parse_number(text: str) -> int:
 
 def code_or_name(value: int | str) -> int | str:
     """An opcode or a status. A byte with a letter in it, such as 0A, can only be hex."""
-    if isinstance(value, str) and re.fullmatch(r"(?i)\d{1,9}|0x[0-9a-f]{1,8}|[0-9a-f]{1,2}h", value.strip()):
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"(?i)\d{1,9}|0x[0-9a-f]{1,8}|[0-9a-f]{1,2}h", value.strip()):
         return parse_number(value)
-    return int(value, 16) if isinstance(value, str) and re.fullmatch(r"[0-9a-fA-F]{2}", value) else value
+    if re.fullmatch(r"[0-9a-fA-F]{2}", value):
+        return int(value, 16)
+    return value
 
 
 def squeezed(name: str) -> str:
@@ -66,7 +70,7 @@ def squeezed(name: str) -> str:
 
 
 def native_path(folder: str | os.PathLike[str], path: str) -> str:
-    """Backslashes part folders, as on Windows, unless a file really has them in its name."""
+    """Backslashes separate folders, as on Windows, unless a file really has them in its name."""
     return path if os.path.lexists(os.path.join(folder, path)) else path.replace("\\", "/")
 
 
