@@ -32,7 +32,8 @@ class Reference:
 
     def tell(self, hosts, code):
         for host in hosts:
-            self.told[host] += [code] * (code not in self.told[host])
+            if code not in self.told[host]:
+                self.told[host].append(code)
 
     def end(self, sender):
         if self.type >= 5:

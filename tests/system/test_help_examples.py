@@ -26,7 +26,8 @@ def with_examples(command, name="scsi-target"):
 @pytest.mark.parametrize("lines", list(with_examples(main)))
 def test_the_examples_run(lines, scsi_lab, tmp_path):
     """The variables stand for a lab on the usual ports, which may be taken."""
-    need(*PROGRAMS * ("linux" in lines[0]))
+    if "linux" in lines[0]:
+        need(*PROGRAMS)
     for line in (line.replace("127.0.0.1:3260", scsi_lab.portal) for line in lines):
         serves = line.startswith("scsi-target serve")
         environment = os.environ | {
@@ -35,7 +36,7 @@ def test_the_examples_run(lines, scsi_lab, tmp_path):
             "SCSI_TARGET_LISTEN": "127.0.0.1:0" if serves else scsi_lab.portal,
         }
         endless = any(word in line for word in UNTIL_INTERRUPTED)
-        shell = ["bash", "-o", "pipefail", "-c", "exec " * endless + line]
+        shell = ["bash", "-o", "pipefail", "-c", f"exec {line}" if endless else line]
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         with started(shell, cwd=tmp_path, env=environment, text=True, **pipes) as process:
             if endless:

@@ -20,7 +20,10 @@ def browser(tmp_path):
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     flags = ["--headless", "--no-first-run", "--window-size=1280,800", f"--user-data-dir={tmp_path}/profile"]
-    for flag in (*flags, *(f"--disable-{name}" for name in QUIET), *["--no-sandbox"] * (os.geteuid() == 0)):
+    flags += [f"--disable-{name}" for name in QUIET]
+    if os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    for flag in flags:
         options.add_argument(flag)
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
         yield driver
