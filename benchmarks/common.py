@@ -9,7 +9,10 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from tests import forked
+
 HERE = Path(__file__).parent
+forked.enabled = False  # A user's target pays for its own imports, in time and in memory.
 
 
 @contextmanager
