@@ -1,4 +1,7 @@
-"""This target against tgt, in turn, through the same libiscsi client. It needs cc, libiscsi-dev and tgt."""
+"""This target against tgt or another release, in turn, through one libiscsi client.
+
+It needs cc, libiscsi-dev and tgt.
+"""
 
 import argparse
 import os
@@ -36,6 +39,7 @@ class Workload(NamedTuple):
     luns: tuple
     option: object = ""
     remark: str = ""
+    over_used_tapes: bool = False  # It is first run once untimed, which fills them.
 
     def __str__(self):
         return (f"{self.name}, {self.size // KIB} KiB" if self.size else "TEST UNIT READY") + self.remark
@@ -50,14 +54,12 @@ def on_tape(kib, count, luns, *more):
 TAPE = [*on_tape(10, 6000, [0]), *on_tape(64, 4000, [1]), *on_tape(256, 1500, [2])]
 DATA = [*TAPE, Workload("cd-read", 2 * KIB, 8000, (CDROM,)), Workload("cd-read", 128 * KIB, 3000, (CDROM,))]
 PARTS = {
-    "one_at_a_time": [
-        *DATA,
-        on_tape(64, 4000, [1], "", ", over a tape that held data")[0],
-        Workload("ready", 0, 8000, (FIRST_TAPE,)),
-    ],
+    "one_at_a_time": [*DATA, Workload("ready", 0, 8000, (FIRST_TAPE,))],
     # Apart, since a round that writes still more gets memory that a hypervisor has yet to provide.
     "digests": on_tape(64, 3000, [3], "digest", ", header digests"),
     "streams": on_tape(64, 1500, range(STREAMS), "", ", eight hosts on eight drives"),
+    "used_tape": on_tape(64, 4000, [0], "", ", over a used tape", True)[:1],
+    "used_tapes": on_tape(64, 1500, range(STREAMS), "", ", eight hosts over used tapes", True)[:1],
     "disk": [
         Workload(f"disk-{way}", 4 * KIB, count, (DISK,), depth, f", random, {depth} at a time")
         for depth, count in ((1, 5000), (32, 25000))
@@ -106,7 +108,7 @@ class Bench:
 
     def measure(self, url, server, workload):
         """Commands a second, and the server's processor time, which includes the sync after a write."""
-        name, size, count, luns, option, _ = workload
+        name, size, count, luns, option, *_ = workload
         before = processor_seconds(server)
         spans = timed(*([self.client, f"{url}/{lun}", name, size, count, option] for lun in luns))
         seconds = max(end for _, end in spans) - min(start for start, _ in spans)
@@ -118,6 +120,9 @@ class Bench:
         for first, second in self.orders(ours, peer):
             # The two figures of a ratio are taken one right after the other, since the machine's pace drifts.
             with first(self.iso, disk) as one, second(self.iso, disk) as other:
+                for workload, running in product(workloads, (one, other)):
+                    if workload.over_used_tapes:
+                        self.measure(*running, workload)
                 for workload, (target, running) in product(workloads, ((first, one), (second, other))):
                     rate, cost = self.measure(*running, workload)
                     rates[target, workload].append(rate)
@@ -165,13 +170,17 @@ def main():
     parser.add_argument("--no-polling", action="store_true")
     parser.add_argument("--against", metavar="PROGRAM", help="another release's scsi-target, in place of tgt")
     options = parser.parse_args()
-    peer, name = (partial(ours, program=[options.against]), "other") if options.against else (theirs, "tgt")
+    peer, name, parts = theirs, "tgt", [*PARTS, "reserved"]
+    if options.against:
+        # With this checkout on its path, the other release would run our code.
+        program = ["env", "--unset=PYTHONPATH", options.against]
+        peer, name, parts = partial(ours, program=program), "other", list(PARTS)
     if options.no_polling:
         SETTINGS["poll_microseconds"] = 0
     with scratch() as folder, telling_stolen_time():
         bench = Bench(folder, options.rounds)
         heading("Workload", "Commands/s", name, f"Ratio to {name}", "Processor s/GB", f"Ratio to {name}")
-        for part in options.only or [*PARTS, "reserved"]:
+        for part in options.only or parts:
             if part in PARTS:
                 bench.versus(PARTS[part], peer)
             else:
