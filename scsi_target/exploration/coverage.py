@@ -102,8 +102,8 @@ class Coverage:
             ]
         else:
             sentences = [
-                f"{runs} covered some of the orders: {self.runs - self.random_runs:,} chosen by fewest "
-                f"switches first, and {self.random_runs:,} at random with seed {seed}."
+                f"{runs} covered some of the orders: {self.runs - self.random_runs:,} planned, "
+                f"and {self.random_runs:,} at random with seed {seed}."
             ]
             if finished:
                 sentences.append("No other order was left to try.")

@@ -6,16 +6,18 @@ move of the second. An injection is an event like any other, and also takes the 
 host would have made. A plan is dropped once a run has had all of its events, so no order is run twice. When
 no plan is left, every order that can differ has been run.
 
-Plans wait in order of their switches, as in CHESS (Musuvathi and Qadeer, PLDI 2007).
+Plans that resemble no earlier run go first. Otherwise they wait in order of their switches, as in CHESS
+(Musuvathi and Qadeer, PLDI 2007).
 """
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
 
+from .novelty import Idiom, roles
 from .steps import Move, Plan, Step, switches
-from .unfolding import Configuration, Event, Unfolding, advanced, runs_with
+from .unfolding import Configuration, Event, Unfolding, runs_with, without
 
 
 class _Alternative(NamedTuple):
@@ -25,6 +27,7 @@ class _Alternative(NamedTuple):
     kept: Configuration
     then: Move
     like: Step  # A step that the moving host made from the same state.
+    idiom: Idiom | None = None  # What it is meant to bring about.
 
     def moves(self) -> list[Move]:
         kept = [event for event in self.run if event.number <= self.kept[event.host].number]
@@ -36,6 +39,8 @@ class _Rank(NamedTuple):
 
     needs_long_hold: bool  # Longer than `max_hold`, by the look of it.
     polling: bool  # It differs from another order only in how often a host has polled.
+    is_familiar: bool  # An earlier run has had its idiom.
+    skips_ahead: bool  # Only among those that are not familiar.
     switches: int  # An injection counts as one.
     serial: int
 
@@ -47,31 +52,53 @@ def _races(second: Event) -> Iterator[Event]:
             yield first
 
 
+def _conflicts_it_could_precede(second: Event) -> Iterator[Event]:
+    """The events of other hosts that conflict with it, and that nothing before it in its own host follows."""
+    for first in second.past:
+        while first.host != second.host and not second.previous.follows(first):
+            if first.step.outcome.footprint.conflicts(second.step.outcome.footprint):
+                yield first
+            first = first.previous
+
+
 class Dpor:
     def __init__(self, unfolding: Unfolding) -> None:
         self._unfolding = unfolding
-        self._seen: set[tuple[Configuration, str, str]] = set()
+        self._seen: set[tuple[Configuration, str, str, bool]] = set()
+        self._familiar: set[Idiom | None] = set()
+        self._planned: set[Idiom] = set()
         self._waiting: list[tuple[_Rank, _Alternative]] = []
         self._serials = count()
 
     def learn(self, run: Sequence[Event]) -> None:
-        end = self._unfolding.start
-        for event in run:
-            end = advanced(end, event)
+        end, role = self._unfolding.after(run), roles(run)
         injected = any(event.step.move.inject for event in run)
         for event in run:
+            self._reverse_races(run, end, event, role)
             step = event.step
-            # The variants of an injection depend on where it is made, so only the plain one is moved.
-            moved = step.move._replace(inject=step.move.inject.partition(":")[0])
-            for first in _races(event):
-                self._add(_Alternative(run, _without(end, first), moved, step), polling=bool(first.step.loop))
             in_its_place: tuple[str, ...]
             if step.move.inject:
                 in_its_place = ("", *step.outcome.variants)
             else:
                 in_its_place = () if injected else tuple(step.injections)
             for name in in_its_place:
-                self._add(_Alternative(run, _without(end, event), step.move._replace(inject=name), step))
+                move = step.move._replace(inject=name)
+                self._add(_Alternative(run, without(end, event), move, step, (name, role[event])))
+
+    def _reverse_races(
+        self, run: Sequence[Event], end: Configuration, second: Event, role: Mapping[Event, Hashable]
+    ) -> None:
+        """Reversing one race at a time reaches every order. A new idiom is worth a plan that skips ahead."""
+        step, races = second.step, list(_races(second))
+        # The variants of an injection depend on where it is made, so only the plain one is moved.
+        moved = step.move._replace(inject=step.move.inject.partition(":")[0])
+        self._familiar.update((role[first], role[second]) for first in races)
+        for first in (*races, *_conflicts_it_could_precede(second)):
+            idiom = role[second], role[first]
+            if first in races or idiom not in self._planned:
+                self._planned.add(idiom)
+                reversal = _Alternative(run, without(end, first), moved, step, idiom)
+                self._add(reversal, polling=bool(first.step.loop), skips_ahead=first not in races)
 
     def begin_with(self, step: Step) -> None:
         """Also try this step's host first of all."""
@@ -83,36 +110,36 @@ class Dpor:
         return not self._waiting
 
     def next_plan(self, fits: Callable[[Plan], bool]) -> Plan:
-        """`is_done` must be false. Plans that do not fit `max_hold` come last."""
+        """`is_done` must be false. A plan's rank is brought up to date only when its turn has come."""
         while not self.is_done():
             rank, alternative = heapq.heappop(self._waiting)
-            plan = Plan(alternative.moves())
-            if rank.needs_long_hold or fits(plan):
-                return plan
-            heapq.heappush(self._waiting, (rank._replace(needs_long_hold=True), alternative))
+            if not rank.is_familiar and alternative.idiom in self._familiar:
+                rank = rank._replace(is_familiar=True, skips_ahead=False)
+            elif not rank.needs_long_hold and not fits(Plan(alternative.moves())):
+                rank = rank._replace(needs_long_hold=True)
+            else:
+                self._familiar.add(alternative.idiom)
+                return Plan(alternative.moves())
+            heapq.heappush(self._waiting, (rank, alternative))
         raise LookupError("no plan is left")
 
-    def _add(self, alternative: _Alternative, *, polling: bool = False) -> None:
-        key = alternative.kept, alternative.then.host, alternative.then.inject
+    def _add(self, alternative: _Alternative, *, polling: bool = False, skips_ahead: bool = False) -> None:
+        key = alternative.kept, alternative.then.host, alternative.then.inject, skips_ahead
         if key not in self._seen and self._is_needed(alternative):
             self._seen.add(key)
             moves = alternative.moves()
-            cost = switches(moves) + any(move.inject for move in moves)
-            polling = polling or bool(alternative.like.loop)
-            heapq.heappush(self._waiting, (_Rank(False, polling, cost, next(self._serials)), alternative))
+            rank = _Rank(
+                needs_long_hold=False,
+                polling=polling or bool(alternative.like.loop),
+                is_familiar=False,
+                skips_ahead=skips_ahead,
+                switches=switches(moves) + any(move.inject for move in moves),
+                serial=next(self._serials),
+            )
+            heapq.heappush(self._waiting, (rank, alternative))
 
     def _is_needed(self, alternative: _Alternative) -> bool:
         if alternative.like.waits:
             return False
         event = self._unfolding.next_event(alternative.kept, alternative.then)
         return event is None or not runs_with((*alternative.kept, event))
-
-
-def _without(end: Configuration, removed: Event) -> Configuration:
-    """All of a run but one event, and what follows from that."""
-    kept = []
-    for event in end:
-        while event.follows(removed):
-            event = event.previous
-        kept.append(event)
-    return tuple(kept)

@@ -8,6 +8,7 @@ was never run.
 """
 
 from collections.abc import Collection, Iterable, Sequence
+from functools import reduce
 
 from ..gate.footprint import Footprint
 from .steps import Move, Step
@@ -43,6 +44,16 @@ class Event:
 
 def advanced(configuration: Configuration, event: Event) -> Configuration:
     return (*configuration[: event.host], event, *configuration[event.host + 1 :])
+
+
+def without(end: Configuration, removed: Event) -> Configuration:
+    """All of a run but one event, and what follows from that."""
+    kept = []
+    for event in end:
+        while event.follows(removed):
+            event = event.previous
+        kept.append(event)
+    return tuple(kept)
 
 
 def runs_with(events: Iterable[Event]) -> int:
@@ -89,6 +100,9 @@ class Unfolding:
                 self._expect(last, None)
                 last.is_last = True
         return events
+
+    def after(self, run: Iterable[Event]) -> Configuration:
+        return reduce(advanced, run, self.start)
 
     def next_event(self, configuration: Configuration, move: Move) -> Event | None:
         """The event that this move would be, if a run has had it."""

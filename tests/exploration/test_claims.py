@@ -420,6 +420,19 @@ def test_the_fewest_switches_come_first_and_no_order_comes_twice():
     assert "Every order with up to 2 switches was run" in found.covered
 
 
+def test_races_that_are_all_alike_do_not_keep_the_search_from_a_new_one():
+    """Both take the lease only if the second read comes before the first write, 30 renewals back."""
+
+    def lease(host):
+        return not host.read_blocks(0).data[0] and all(host.write_blocks(0, bytes([n])) for n in range(1, 31))
+
+    found = explore(
+        {"a": lease, "b": lease}, lab=DISK, runs=20, check=lambda host, statuses: any(statuses.values())
+    )
+
+    assert found.failure and found.runs <= 8
+
+
 @pytest.mark.system
 def test_random_runs_reach_most_placements_of_a_bug_that_needs_three_switches():
     _, orders = orders_explored(commands=15, runs=150)
