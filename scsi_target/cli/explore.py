@@ -82,6 +82,9 @@ def _programs(hosts: tuple[str, ...]) -> dict[str, str]:
     metavar="TIME",
     help="Hold no command for longer. Give the bound that a lease or a timeout assumes.",
 )
+@click.option(
+    "--shard", metavar="K/N", help="Run only the K-th of N parts of the search, as one job of a matrix."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--junit", type=click.Path(path_type=Path), metavar="FILE", help="Write JUnit XML here.")
 @click.option("--linux", is_flag=True, help="Run the programs in a Linux guest, on /dev/lab/NAME.")
@@ -109,6 +112,7 @@ def explore(
     timeout: float | None,
     time_limit: float | None,
     max_hold: float | None,
+    shard: str | None,
     as_json: bool,
     junit: Path | None,
     linux: bool,
@@ -137,9 +141,8 @@ def explore(
             found.print_to(console())
         if junit:
             reason, spent = found.failure.reason if found.failure else None, time.monotonic() - started
-            write_junit(
-                [Case("explore", " and ".join(programs), spent, reason, str(found).splitlines())], junit
-            )
+            title = " and ".join(programs) + (f", shard {found.shard}" if found.shard else "")
+            write_junit([Case("explore", title, spent, reason, str(found).splitlines())], junit)
 
     with stopping_cleanly() as stack:
         found = entry.explore(
@@ -158,6 +161,7 @@ def explore(
             timeout=timeout,
             time_limit=time_limit,
             max_hold=max_hold,
+            shard=shard,
             on_interrupt=report,
         )
     report(found)

@@ -1,7 +1,11 @@
 """Every bound of a search."""
 
 import math
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..errors import ExploreError
 
 # The last of so many blocks in a row takes all the rest of a stream with it, as one step.
 STREAM_STEPS = 3
@@ -24,6 +28,21 @@ _DUE_SHARE = 0.9
 SHORTEST_MAX_HOLD = 0.01
 
 
+class Shard(NamedTuple):
+    number: int  # From 1.
+    of: int
+
+    @classmethod
+    def parse(cls, text: object) -> "Shard":
+        match = re.fullmatch(r"([0-9]{1,4})/([0-9]{1,4})", text) if isinstance(text, str) else None
+        if not match or not 1 <= int(match[1]) <= int(match[2]):
+            raise ExploreError(f"{text!r} is not a shard; write K/N with K from 1 to N, such as 2/4")
+        return cls(int(match[1]), int(match[2]))
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.of}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Bounds:
     """Those that a user sets. Times are in seconds."""
@@ -36,6 +55,7 @@ class Bounds:
     stuck_after: float  # So long with nothing new, and with a refusal, is a deadlock.
     injections: tuple[str, ...] = ()
     max_hold: float | None = None  # No command is held for longer.
+    shard: Shard | None = None
 
     @property
     def due_after(self) -> float:

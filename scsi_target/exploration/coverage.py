@@ -25,6 +25,7 @@ class Coverage:
         self.ended_by: str | None = None  # If not by itself or by its number of runs.
         self.longest_hold: Hold | None = None  # Also of the runs that shrink a failure.
         self.overruled = 0  # Planned orders that `max_hold` cut short.
+        self.shards_may_differ = False  # In their first runs, by which they divide the orders.
         self._statuses: Counter[tuple[tuple[str, int], ...]] = Counter()
         self._diverged = self._passed_over = 0
         self._streams_cut = False
@@ -59,8 +60,8 @@ class Coverage:
         return not (self.nondeterminism or self._unordered)
 
     @property
-    def followed_all_plans(self) -> bool:
-        return not (self._diverged or self.overruled)
+    def can_be_complete(self) -> bool:
+        return self.is_reliable and not (self._diverged or self.overruled or self.shards_may_differ)
 
     def outcomes(self) -> list[OutcomeCount]:
         return [{"statuses": dict(statuses), "runs": runs} for statuses, runs in self._statuses.most_common()]
@@ -86,6 +87,11 @@ class Coverage:
                 f"{counted(self._diverged, 'planned order')} could not be run, since a host did not send "
                 "its command. It may have been waiting for another"
             )
+        if self.shards_may_differ:
+            notes.append(
+                "the clock decided who went next in the first run, by which the shards divide the orders. "
+                "Another shard's may differ, so together they may miss some"
+            )
         hold, max_hold = self.longest_hold, self._bounds.max_hold
         if hold and max_hold and hold["seconds"] > max_hold:
             notes.append(
@@ -95,14 +101,16 @@ class Coverage:
 
     def summary(self, *, complete: bool, finished: bool, all_switches: int | None, seed: int) -> str:
         """The last line of a search that passed. It has `finished` if it ran out of orders to try."""
-        runs = counted(self.runs, "run")
+        runs, shard = counted(self.runs, "run"), self._bounds.shard
+        of_shard = f" of shard {shard}" if shard else ""
         if complete:
             sentences = [
-                f"{runs} covered every order that can differ within the bounds, whatever its switches."
+                f"{runs} covered every order{of_shard} that can differ within the bounds, "
+                "whatever its switches."
             ]
         else:
             sentences = [
-                f"{runs} covered some of the orders: {self.runs - self.random_runs:,} planned, "
+                f"{runs} covered some of the orders{of_shard}: {self.runs - self.random_runs:,} planned, "
                 f"and {self.random_runs:,} at random with seed {seed}."
             ]
             if finished:
@@ -118,6 +126,8 @@ class Coverage:
                 sentences.append(f"Every order with up to {counted(all_switches, 'switch')} was run.")
             else:
                 sentences.append("No number of switches was covered in full.")
+        if shard and shard.of > 1:
+            sentences.append("The other shards' orders are left to them.")
         sentences.append(f"Bounds: {'; '.join(self._bounds_met())}.")
         return " ".join([*sentences, self.about_holds(), *self.warnings(), "This is not a proof."])
 

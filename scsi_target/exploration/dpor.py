@@ -16,8 +16,9 @@ from itertools import count
 from typing import NamedTuple
 
 from .novelty import Idiom, roles
+from .shards import Part
 from .steps import Move, Plan, Step, switches
-from .unfolding import Configuration, Event, Unfolding, runs_with, without
+from .unfolding import Configuration, Event, Unfolding, advanced, runs_with, within, without
 
 
 class _Alternative(NamedTuple):
@@ -30,8 +31,7 @@ class _Alternative(NamedTuple):
     idiom: Idiom | None = None  # What it is meant to bring about.
 
     def moves(self) -> list[Move]:
-        kept = [event for event in self.run if event.number <= self.kept[event.host].number]
-        return [*(event.step.move.untimed() for event in kept), self.then.untimed()]
+        return [*(event.step.move.untimed() for event in within(self.run, self.kept)), self.then.untimed()]
 
 
 class _Rank(NamedTuple):
@@ -64,6 +64,7 @@ def _conflicts_it_could_precede(second: Event) -> Iterator[Event]:
 class Dpor:
     def __init__(self, unfolding: Unfolding) -> None:
         self._unfolding = unfolding
+        self.part: Part | None = None  # Of a shard. Plans outside it are left to the other shards.
         self._seen: set[tuple[Configuration, str, str, bool]] = set()
         self._familiar: set[Idiom | None] = set()
         self._planned: set[Idiom] = set()
@@ -71,6 +72,30 @@ class Dpor:
         self._serials = count()
 
     def learn(self, run: Sequence[Event]) -> None:
+        """From the run that was added to the unfolding last."""
+        if self.part:
+            end = self._unfolding.after(run)
+            self.part.count_run(end, self._unfolding.latest_run)
+            for fork in self.part.forks_passed(end):
+                self._keep_waiting(self.part, fork, run, without(end, fork))
+        self._add_alternatives(run)
+
+    def _keep_waiting(self, part: Part, fork: Event, run: Sequence[Event], kept: Configuration) -> None:
+        """Plan for another host to go on before the fork. If none can, the run is blocked there."""
+        for last in kept:
+            if last.host != fork.host and (step := last.next_step) and not step.waits:
+                move = step.move._replace(inject="")
+                self._add(_Alternative(run, kept, move, step, (step.sent.kind, fork.step.sent.kind)))
+                return
+        part.count_run(kept, self._unfolding.latest_run)
+        blocked = within(run, kept)
+        self._add_alternatives(blocked)
+        if not any(event.step.move.inject for event in blocked):
+            for name in fork.step.injections:
+                move = fork.step.move._replace(inject=name)
+                self._add(_Alternative(run, kept, move, fork.step, (name, fork.step.sent.kind)))
+
+    def _add_alternatives(self, run: Sequence[Event]) -> None:
         end, role = self._unfolding.after(run), roles(run)
         injected = any(event.step.move.inject for event in run)
         for event in run:
@@ -142,4 +167,10 @@ class Dpor:
         if alternative.like.waits:
             return False
         event = self._unfolding.next_event(alternative.kept, alternative.then)
-        return event is None or not runs_with((*alternative.kept, event))
+        reached = advanced(alternative.kept, event) if event else alternative.kept
+        if self.part and not self.part.has(reached):
+            return False
+        runs = runs_with(reached) if event else 0
+        if self.part:
+            runs &= self.part.runs_for(reached)
+        return not runs

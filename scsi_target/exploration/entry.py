@@ -16,7 +16,7 @@ from ..linux.hosts import check_host_names
 from ..linux.machines.cluster import MachineStarter, starter_from_environment
 from ..reporting.events import log
 from . import tokens
-from .bounds import SHORTEST_MAX_HOLD, Bounds
+from .bounds import SHORTEST_MAX_HOLD, Bounds, Shard
 from .injections import INJECTIONS
 from .programs import Program
 from .report import Exploration
@@ -43,6 +43,7 @@ def explore(
     timeout: float | None = None,
     time_limit: float | None = None,
     max_hold: float | None = None,
+    shard: str | None = None,
     on_interrupt: Callable[[Exploration], None] | None = None,
 ) -> Exploration:
     """Run the hosts' programs in one order after another, each time on a fresh lab, until one fails.
@@ -69,11 +70,14 @@ def explore(
         stuck_after=stuck_after,
         injections=tuple(injections),
         max_hold=max_hold,
+        shard=None if shard is None else Shard.parse(shard),
     )
     if not all(each > 0 for each in (runs, patience, stuck_after, bounds.timeout, bounds.time_limit)):
         raise ExploreError("runs, patience, stuck_after, timeout and time_limit must be above 0")
     if max_hold is not None and not SHORTEST_MAX_HOLD <= max_hold < math.inf:
         raise ExploreError(f"max_hold must be at least {SHORTEST_MAX_HOLD:g} s, or it could not be kept")
+    if plan and shard:
+        raise ExploreError("a replay runs one order, so it cannot be divided into shards")
     config = lab if isinstance(lab, LabConfig) else load_config(lab)
     if "power" in injections:
         config = _with_volatile_caches(config)

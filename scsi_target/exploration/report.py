@@ -56,6 +56,7 @@ class Exploration:
     times: list[float] = field(default_factory=list, compare=False)
     max_hold: float | None = None  # The bound, in seconds.
     longest_hold: Hold | None = field(default=None, compare=False)  # In any run.
+    shard: str | None = None  # As "K/N". `complete` and `all_switches` then speak only of its orders.
 
     def as_json(self) -> dict[str, object]:
         return asdict(self)

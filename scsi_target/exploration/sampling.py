@@ -7,7 +7,6 @@ from .schedulers import Pct, RandomWalk, Scheduler
 from .steps import Move, Plan
 from .unfolding import Unfolding, advanced, runs_with
 
-_DRAWS = 10
 # For each kind of scheduler, its share of the runs. A number is a random walk's chance to switch.
 _MIX: Mapping[float | None, int] = {None: 1, 0.6: 6, 1.0: 2}
 
@@ -18,10 +17,14 @@ def random_scheduler(random: Random, lengths: Mapping[str, int]) -> Scheduler:
 
 
 def draw_new_order(
-    unfolding: Unfolding, random: Random, lengths: Mapping[str, int], is_wanted: Callable[[Plan], bool]
+    unfolding: Unfolding,
+    random: Random,
+    lengths: Mapping[str, int],
+    is_wanted: Callable[[Plan], bool],
+    draws: int,
 ) -> tuple[Plan, Scheduler] | None:
     """A plan that no run has begun with, and the scheduler that is to go on from there."""
-    for _ in range(_DRAWS):
+    for _ in range(draws):
         scheduler = random_scheduler(random, lengths)
         if (moves := _play_until_new(unfolding, scheduler)) and is_wanted(Plan(moves)):
             return Plan(moves), scheduler

@@ -80,7 +80,7 @@ class Search:
             return self._result(
                 f"It was found in run {coverage.runs:,}, and takes {takes} between hosts.", failed
             )
-        complete = self._finished and coverage.is_reliable and coverage.followed_all_plans
+        complete = self._finished and coverage.can_be_complete
         all_switches = None
         if complete:
             all_switches = sum(coverage.lengths.values()) - 1  # No order has more.
@@ -189,4 +189,5 @@ class Search:
             outcomes=coverage.outcomes(),
             max_hold=self._bounds.max_hold,
             longest_hold=coverage.longest_hold,
+            shard=str(self._bounds.shard) if self._bounds.shard else None,
         )

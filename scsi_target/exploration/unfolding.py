@@ -37,6 +37,10 @@ class Event:
         return self.past[other.host].number >= other.number
 
     @property
+    def is_in_first_run(self) -> bool:
+        return bool(self.runs & 1)
+
+    @property
     def next_step(self) -> Step | None:
         """A step that its host has made next. They all begin with the same thing being sent."""
         return next((event.step for events in self.next.values() for event in events.values()), None)
@@ -54,6 +58,11 @@ def without(end: Configuration, removed: Event) -> Configuration:
             event = event.previous
         kept.append(event)
     return tuple(kept)
+
+
+def within(run: Iterable[Event], kept: Configuration) -> list[Event]:
+    """The events of a run that a part of it has."""
+    return [event for event in run if event.number <= kept[event.host].number]
 
 
 def runs_with(events: Iterable[Event]) -> int:
@@ -101,8 +110,22 @@ class Unfolding:
                 last.is_last = True
         return events
 
+    @property
+    def latest_run(self) -> int:
+        """Its bit."""
+        return 1 << (self._runs - 1)
+
     def after(self, run: Iterable[Event]) -> Configuration:
         return reduce(advanced, run, self.start)
+
+    def known_after(self, moves: Iterable[Move]) -> Configuration:
+        """As far as runs have had the events of these moves."""
+        configuration = self.start
+        for move in moves:
+            if (event := self.next_event(configuration, move)) is None:
+                break
+            configuration = advanced(configuration, event)
+        return configuration
 
     def next_event(self, configuration: Configuration, move: Move) -> Event | None:
         """The event that this move would be, if a run has had it."""

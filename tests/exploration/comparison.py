@@ -1,9 +1,9 @@
-"""Setting the search against the oracle. `python -m tests.exploration.comparison FIRST LAST [--small]` tries many seeds."""
+"""Setting the search against the oracle. `python -m tests.exploration.comparison FIRST LAST` tries many seeds."""
 
+import argparse
 import logging
 import sys
 from collections import Counter
-from contextlib import nullcontext
 from functools import partial
 from unittest.mock import patch
 
@@ -51,7 +51,7 @@ class Actor:
         return LOST if verb == "cold_reset" else verb
 
 
-def search(program, runs=100_000):
+def search(program, runs=100_000, shard=None):
     """What `explore` says, and the outcomes that it met."""
     seen, outcomes = {}, set()
 
@@ -69,9 +69,21 @@ def search(program, runs=100_000):
 
     hosts = {name: partial(job, name) for name in program.scripts}
     found = explore(
-        hosts, lab=program.lab, setup=setup, check=check, inject=program.inject, runs=runs, patience=20
+        hosts,
+        lab=program.lab,
+        setup=setup,
+        check=check,
+        inject=program.inject,
+        runs=runs,
+        patience=20,
+        shard=shard,
     )
     return found, outcomes
+
+
+def hazards_hidden():
+    """A hazard would end the search, so for the outcomes it is not told of any."""
+    return patch("scsi_target.exploration.interceptor.Interceptor.hazard", None)
 
 
 def compare(program):
@@ -80,10 +92,7 @@ def compare(program):
     if has_hazard:
         found, _ = search(program)
         assert found.failure and found.failure.hazard, (program, found)
-    # A hazard would end the search, so for the outcomes it is not told of any.
-    with (
-        patch("scsi_target.exploration.interceptor.Interceptor.hazard", None) if has_hazard else nullcontext()
-    ):
+    with hazards_hidden():
         found, met = search(program)
         assert (found.complete, found.failure) == (True, None), (program, found)
         assert not expected.keys() - met, (program, "it missed outcomes")
@@ -97,12 +106,32 @@ def compare(program):
     return Counter(programs=1, hazards=has_hazard, outcomes=len(expected), runs=found.runs)
 
 
+def compare_shards(program, shards):
+    """Each shard must be complete, and together they must miss nothing."""
+    expected, has_hazard = every_outcome(program)
+    names = [f"{number}/{shards}" for number in range(1, shards + 1)]
+    if has_hazard:
+        assert any(search(program, shard=name)[0].failure for name in names), program
+    with hazards_hidden():
+        reports, met = zip(*(search(program, shard=name) for name in names), strict=True)
+    assert all(each.complete and not each.failure for each in reports), (program, reports)
+    assert not expected.keys() - set().union(*met), (program, "the shards missed outcomes")
+    return Counter(programs=1, outcomes=len(expected), runs=sum(each.runs for each in reports))
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("first", type=int)
+    parser.add_argument("last", type=int)
+    parser.add_argument("--small", action="store_true")
+    parser.add_argument("--shards", type=int)
+    options = parser.parse_args()
     logging.disable(logging.WARNING)
     total = Counter()
-    for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
+    for seed in range(options.first, options.last + 1):
+        program = random_program(seed, INJECTIONS, small=options.small)
         try:
-            total += compare(random_program(seed, INJECTIONS, small="--small" in sys.argv))
+            total += compare_shards(program, options.shards) if options.shards else compare(program)
         except AssertionError as error:
             total["wrong"] += 1
             print(f"seed {seed}: {error}", flush=True)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.exploration.comparison import INJECTIONS, compare
+from tests.exploration.comparison import INJECTIONS, compare, compare_shards
 from tests.exploration.random_programs import Program, random_program
 
 pytestmark = pytest.mark.system  # For the time that it takes.
@@ -12,6 +12,11 @@ pytestmark = pytest.mark.system  # For the time that it takes.
 @pytest.mark.parametrize("seed", range(42))
 def test_random_programs(seed):
     assert compare(random_program(seed, INJECTIONS))["outcomes"]
+
+
+@pytest.mark.parametrize("seed", range(42))
+def test_the_shards_of_random_programs_together_miss_nothing(seed):
+    assert compare_shards(random_program(seed, INJECTIONS, small=True), shards=2 + seed % 2)["outcomes"]
 
 
 def test_a_step_that_is_first_seen_beside_an_injection_gets_injections_of_its_own():

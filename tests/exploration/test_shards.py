@@ -1,0 +1,95 @@
+"""Dividing a search among jobs. test_against_brute_force.py sets the shards of random programs against the oracle."""
+
+import json
+import threading
+from functools import partial
+from itertools import permutations
+
+import pytest
+
+from scsi_target import ExploreError, explore
+from tests.exploration.test_claims import DISK, counted_twice, increment
+from tests.exploration.test_programs import python
+from tests.support import cli
+
+
+def orders_of_writers(writes, **options):
+    """Each host writes one block so many times, so that every order differs."""
+    orders, order = [], []
+
+    def job(name, host):
+        for number in range(writes[name]):
+            host.write_blocks(0, f"{name}{number}".encode()).check()
+            order.append(name)
+
+    def check(host):
+        orders.append("".join(order))
+        order.clear()
+
+    return explore({name: partial(job, name) for name in writes}, lab=DISK, check=check, **options), orders
+
+
+def test_every_order_but_the_first_is_run_by_exactly_one_shard():
+    writes = {"a": 3, "b": 2}
+    first = "".join(name * count for name, count in writes.items())
+    later = []
+
+    for shard in ("1/3", "2/3", "3/3"):
+        found, orders = orders_of_writers(writes, shard=shard)
+        assert (found.complete, found.shard, orders[0]) == (True, shard, first)
+        assert f"covered every order of shard {shard}" in found.covered
+        later += orders[1:]
+
+    assert sorted([first, *later]) == sorted({"".join(each) for each in permutations(first)})
+
+
+@pytest.mark.system
+def test_shards_that_cannot_finish_spend_their_runs_on_different_orders():
+    found = [orders_of_writers({"a": 12, "b": 12}, shard=f"{k}/2", runs=20) for k in (1, 2)]
+
+    assert [(each.complete, each.runs) for each, _ in found] == [(False, 20)] * 2
+    assert len({order for _, orders in found for order in orders}) == 39
+
+
+def test_a_race_is_found_by_the_shard_that_has_it():
+    hosts = dict.fromkeys("ab", increment)
+
+    first, second = (explore(hosts, lab=DISK, check=counted_twice, shard=f"{k}/2") for k in (1, 2))
+
+    assert first.complete and second.failure.kind == "check"
+
+
+def test_a_shard_whose_first_run_went_by_the_clock_is_not_complete():
+    b_has_written = threading.Event()
+
+    def a(host):
+        b_has_written.wait(30)
+        return host.read_blocks(1)
+
+    def b(host):
+        host.write_blocks(0, b"b")
+        b_has_written.set()
+
+    found = explore({"a": a, "b": b}, lab=DISK, patience=0.05, shard="1/2")
+
+    assert not found.complete and "the clock decided who went next in the first run" in str(found)
+
+
+@pytest.mark.parametrize("shard", ["0/2", "3/2", "1/0", "1", "-1/2", "1/2/3", "", "a/b", (1, 2)])
+def test_a_shard_that_does_not_exist_is_an_error(shard):
+    with pytest.raises(ExploreError, match="is not a shard; write K/N"):
+        explore({"a": increment}, lab=DISK, shard=shard)
+
+
+def test_a_replay_has_no_shards():
+    with pytest.raises(ExploreError, match="cannot be divided"):
+        explore({"a": increment}, lab=DISK, shard="1/2", replay="v1/a=1")
+
+
+@pytest.mark.system
+def test_the_command_names_its_shard_in_json_and_junit(tmp_path):
+    host, junit = "a=" + python("h.rewind()"), tmp_path / "junit.xml"
+
+    done = cli("explore", "--host", host, "--shard", "2/4", "--runs", 1, "--json", "--junit", junit)
+
+    assert json.loads(done.stdout)["shard"] == "2/4" and "a, shard 2/4" in junit.read_text()
