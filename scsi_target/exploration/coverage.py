@@ -138,7 +138,7 @@ class Coverage:
         hold = failed.longest_hold if failed else of_all
         if not (hold and of_all):
             return f"{bound}, nothing was held."
-        if failed is None:
+        if hold == of_all:
             return f"{bound}, the longest hold was {describe(hold)}."
         return (
             f"{bound}, the longest hold in this run was {describe(hold)}, "

@@ -39,9 +39,8 @@ def test_with_no_bound_a_failure_names_the_hold_that_it_took():
     hold = found.as_json()["failure"]["longest_hold"]
     assert (hold["command"], hold["first_block"], hold["seconds"] >= 0.1) == ("WRITE(10)", 0, True)
     assert found.max_hold is None and found.longest_hold["seconds"] >= hold["seconds"]
-    assert f"With no --max-hold, the longest hold in this run was {hold['seconds']:.3f} s, of WRITE" in str(
-        found
-    )
+    assert "With no --max-hold, the longest hold " in found.covered
+    assert f"was {hold['seconds']:.3f} s, of WRITE(10) at 0 from {hold['host']}" in found.covered
 
 
 @pytest.mark.system
