@@ -18,7 +18,7 @@ HUNG_SECONDS = 2
 def plain_start_fails(hosts, lab=None, setup=None, check=None, **unused):
     """All hosts start at once, and nothing orders their commands."""
     with Harness() as harness:
-        harness.open(load_config(lab), list(hosts), None, HUNG_SECONDS)
+        harness.open(load_config(lab), hosts, None, HUNG_SECONDS)
         if setup:
             harness.prepare("setup", setup)().ended.result()
         starts = {name: harness.prepare(name, program) for name, program in hosts.items()}

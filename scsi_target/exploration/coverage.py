@@ -38,8 +38,10 @@ class Coverage:
     def add(self, trial: Trial) -> None:
         self.runs += 1
         self._statuses[tuple(trial.statuses.items())] += 1
-        self._diverged += trial.diverged
-        self._passed_over += trial.passed_over
+        if trial.diverged:
+            self._diverged += 1
+        if trial.passed_over:
+            self._passed_over += 1
         self._streams_cut |= any(step.outcome.commands > 1 for step in trial.steps)
         self._waiting |= {step.move.host for step in trial.steps if step.waits}
         self._unordered |= trial.unordered

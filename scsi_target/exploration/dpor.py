@@ -153,12 +153,13 @@ class Dpor:
         if key not in self._seen and self._is_needed(alternative):
             self._seen.add(key)
             moves = alternative.moves()
+            injections = [move for move in moves if move.inject]
             rank = _Rank(
                 needs_long_hold=False,
                 polling=polling or bool(alternative.like.loop),
                 is_familiar=False,
                 skips_ahead=skips_ahead,
-                switches=switches(moves) + any(move.inject for move in moves),
+                switches=switches(moves) + len(injections),
                 serial=next(self._serials),
             )
             heapq.heappush(self._waiting, (rank, alternative))

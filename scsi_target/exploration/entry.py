@@ -135,8 +135,9 @@ def check_arguments(hosts: Mapping[str, Program], inject: str | Iterable[str]) -
             )
         _check_program(name, program)
     words = [word.strip().lower() for word in (inject.split(",") if isinstance(inject, str) else inject)]
-    for word in set(words) - {*INJECTIONS, ""}:
-        raise ExploreError(f"'{word}' cannot be injected; {suggest(word, INJECTIONS)}")
+    for word in words:
+        if word and word not in INJECTIONS:
+            raise ExploreError(f"'{word}' cannot be injected; {suggest(word, INJECTIONS)}")
     return [each for each in INJECTIONS if each in words]
 
 

@@ -22,7 +22,9 @@ from .sleeps import Sleeps
 from .steps import Move, Outcome, Plan, Step
 from .waiting import Waiter
 
-_LONGEST_REST = 0.01  # Seconds between steps, once all hosts are blocked.
+# Once all hosts only poll, the rest between their steps grows slowly to this many seconds.
+_LONGEST_REST = 0.01
+_IDLE_STEPS_A_MILLISECOND = 100
 
 
 class Execution:
@@ -120,13 +122,15 @@ class Execution:
                 moves.clear()
                 return None
             move = moves.popleft()
-            if host.held and (not move.inject or find(move.inject)[0].applies(host.held[0])):
-                return move
-            self.diverged = True
-            if not host.held:  # The rest of the plan is of use only if the host has ended.
-                rest = [] if host.live else [each for each in moves if each.host != host.name]
+            if not host.held and host.live:  # The rest of the plan would only wait for it again.
+                moves.clear()
+            elif not host.held:
+                rest = [each for each in moves if each.host != host.name]
                 moves.clear()
                 moves.extend(rest)
+            elif not move.inject or find(move.inject)[0].applies(host.held[0]):
+                return move
+            self.diverged = True
 
     async def _scheduled(self, scheduler: Scheduler) -> Move | None:
         hosts = self.hosts.values()
@@ -164,7 +168,7 @@ class Execution:
                 self._left.remove(name)
                 return host
         self._idle_steps += 1
-        await asyncio.sleep(min(self._idle_steps // 100 * 0.001, _LONGEST_REST))
+        await asyncio.sleep(min(self._idle_steps // _IDLE_STEPS_A_MILLISECOND / 1000, _LONGEST_REST))
         return longest_held
 
     def _possible_injections(self, host: HostState) -> tuple[str, ...]:

@@ -21,7 +21,9 @@ class NonPreemptive(Scheduler):
     """A host goes on for as long as it can, which adds no needless switch."""
 
     def pick(self, enabled: Sequence[str], last: str | None) -> str:
-        return last if last in enabled and last else enabled[0]
+        if last is not None and last in enabled:
+            return last
+        return enabled[0]
 
 
 class RandomScheduler(Scheduler):

@@ -118,7 +118,8 @@ class Search:
                     timeline_as_text(trial, self._hosts),
                 )
         coverage.add(trial)
-        coverage.random_runs += order.is_random
+        if order.is_random:
+            coverage.random_runs += 1
         self._learn(trial, order)
         is_only_order = coverage.runs == 1 and not trial.kind and self._planner.is_done()
         if is_only_order and self._bounds.runs > 1:

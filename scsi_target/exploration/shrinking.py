@@ -32,7 +32,7 @@ def shrink(moves: list[Move], fails: Callable[[list[Move]], list[Move] | None]) 
     tried: set[tuple[tuple[str, str], ...]] = set()
     while True:
         for plan in _simpler(moves):
-            key = tuple(move[:2] for move in plan)
+            key = tuple((move.host, move.inject) for move in plan)
             if _cost(plan) < _cost(moves) and key not in tried and len(tried) < _MAX_TRIES:
                 tried.add(key)
                 if (made := fails(plan)) is not None and _cost(made) < _cost(moves):

@@ -7,6 +7,7 @@ every order is played on the unfolding, fewest switches first, until one leaves 
 import heapq
 from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
 from .steps import Move
 from .unfolding import Configuration, Event, Unfolding, advanced, runs_with
@@ -14,36 +15,51 @@ from .unfolding import Configuration, Event, Unfolding, advanced, runs_with
 _MOST_STATES = 50_000  # It then claims only what it has checked so far.
 
 
+class _State(NamedTuple):
+    """The beginning of an order. The first two fields say which is looked at next."""
+
+    fewest_switches: int  # Of any whole order that begins so.
+    age: int  # The newest comes first.
+    switches: int
+    configuration: Configuration
+    host: int  # The one that made the last step.
+    injected: bool
+    was_run: bool
+
+
 def switches_covered(unfolding: Unfolding) -> int | None:
     """Every order with up to so many switches was run. None if not even those with no switch were."""
-    order = count(0, -1)
-    waiting: list[tuple[int, int, int, Configuration | None, int, bool]] = []
+    serials = count()
+    waiting: list[_State] = []
     seen: set[tuple[Configuration, int]] = set()
 
-    def add(made: int, configuration: Configuration, host: int, injected: bool, *, covered: bool) -> None:
+    def add(switches: int, configuration: Configuration, host: int, *, injected: bool, was_run: bool) -> None:
         """Each of the other hosts that has more to send needs another switch."""
-        least = made + sum(
-            bool(each.next) and not each.is_last for each in configuration if each.host != host
-        )
+        unfinished = [each for each in configuration if each.host != host and each.next and not each.is_last]
+        fewest = switches + len(unfinished)
         heapq.heappush(
-            waiting, (least, next(order), made, configuration if covered else None, host, injected)
+            waiting, _State(fewest, -next(serials), switches, configuration, host, injected, was_run)
         )
 
     for host in range(len(unfolding.hosts)):
-        add(0, unfolding.start, host, False, covered=True)
-    least = 0
-    while waiting:
-        least, _, made, configuration, current, injected = heapq.heappop(waiting)
-        if configuration is None or len(seen) > _MOST_STATES:
-            return least - 1 if least else None
-        if (configuration, current) in seen:
-            continue
-        seen.add((configuration, current))
-        for host, move, event in _moves(unfolding, configuration, injected):
-            after = advanced(configuration, event) if event else configuration
-            covered = event is not None and bool(runs_with(after))
-            add(made + (host != current), after, host, injected or bool(move.inject), covered=covered)
-    return least
+        add(0, unfolding.start, host, injected=False, was_run=True)
+    while True:
+        state = heapq.heappop(waiting)
+        if not state.was_run or len(seen) > _MOST_STATES:
+            return state.fewest_switches - 1 if state.fewest_switches else None
+        if (state.configuration, state.host) not in seen:
+            seen.add((state.configuration, state.host))
+            for host, move, event in _moves(unfolding, state.configuration, state.injected):
+                after = advanced(state.configuration, event) if event else state.configuration
+                add(
+                    state.switches if host == state.host else state.switches + 1,
+                    after,
+                    host,
+                    injected=state.injected or bool(move.inject),
+                    was_run=event is not None and bool(runs_with(after)),
+                )
+        if not waiting:
+            return state.fewest_switches
 
 
 def _moves(

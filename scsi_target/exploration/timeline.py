@@ -1,7 +1,7 @@
 """A run's steps for people: one column for each host."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import Final, TypedDict
 
 from rich import box
 from rich.table import Table
@@ -10,6 +10,8 @@ from rich.text import Text
 from ..gate.action import ActionKind
 from .injections import find
 from .steps import Step
+
+_SAME_IN_ONE_LINE: Final = ("host", "target", "lun", "command", "outcome", "why", "routine")
 
 
 class Entry(TypedDict):
@@ -53,8 +55,10 @@ def _is_worth_showing(step: Step, *, first: bool) -> bool:
 
 def _entry(step: Step) -> Entry:
     sent, outcome, command = step.sent, step.outcome, step.sent.name
-    if step.move.inject and not (injection := find(step.move.inject)[0]).hits_command:
-        command = injection.title
+    if step.move.inject:
+        injection, _ = find(step.move.inject)
+        if not injection.hits_command:
+            command = injection.title
     return {
         "host": step.move.host,
         "target": sent.target,
@@ -71,11 +75,11 @@ def _entry(step: Step) -> Entry:
 
 def _continues(earlier: Entry, entry: Entry) -> bool:
     """It is the same again, on the same blocks or on the next ones."""
-    blocks = {"first_block": entry["first_block"], "last_block": entry["last_block"]}
-    if {**earlier, "count": entry["count"]} == entry:
+    if any(earlier[key] != entry[key] for key in _SAME_IN_ONE_LINE):
+        return False
+    if (earlier["first_block"], earlier["last_block"]) == (entry["first_block"], entry["last_block"]):
         return True
-    follows = earlier["last_block"] is not None and entry["first_block"] == earlier["last_block"] + 1
-    return follows and {**earlier, **blocks, "count": entry["count"]} == entry
+    return earlier["last_block"] is not None and entry["first_block"] == earlier["last_block"] + 1
 
 
 def table(entries: Sequence[Entry], times: Sequence[float], hosts: Sequence[str]) -> Table:

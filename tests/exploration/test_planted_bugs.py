@@ -17,7 +17,8 @@ CASES = [
 
 @pytest.mark.parametrize(("case", "kind", "replays", "runs"), CASES)
 def test_the_bug_is_found_and_its_twin_is_cleared(tmp_path, case, kind, replays, runs):
-    need(*["gcc", "qemu-io"] * (case in WITH_OTHER_CLIENTS))
+    if case in WITH_OTHER_CLIENTS:
+        need("gcc", "qemu-io")
     planted = case(False, tmp_path)
 
     failure = explore(**planted, runs=runs).failure
