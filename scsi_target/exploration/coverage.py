@@ -24,31 +24,31 @@ class Coverage:
         self.nondeterminism: str | None = None
         self.ended_by: str | None = None  # If not by itself or by its number of runs.
         self.longest_hold: Hold | None = None  # Also of the runs that shrink a failure.
-        self.overruled = 0  # Planned orders that `max_hold` cut short.
+        self.cut_by_max_hold = 0  # So many planned orders.
         self.shards_may_differ = False  # In their first runs, by which they divide the orders.
         self._statuses: Counter[tuple[tuple[str, int], ...]] = Counter()
-        self._diverged = self._passed_over = 0
+        self._diverged = self._ran_out_of_patience = 0
         self._streams_cut = False
         self._waiting: set[str] = set()
         self._unordered: set[str] = set()
         self._remarks: list[str] = []
         self._stops: Counter[str] = Counter()
-        self._mistakes: dict[str, str] = {}  # The first of each host.
+        self._exceptions: dict[str, str] = {}  # The first of each host.
 
     def add(self, trial: Trial) -> None:
         self.runs += 1
         self._statuses[tuple(trial.statuses.items())] += 1
         if trial.diverged:
             self._diverged += 1
-        if trial.passed_over:
-            self._passed_over += 1
+        if trial.ran_out_of_patience:
+            self._ran_out_of_patience += 1
         self._streams_cut |= any(step.outcome.commands > 1 for step in trial.steps)
         self._waiting |= {step.move.host for step in trial.steps if step.waits}
         self._unordered |= trial.unordered
         for host, steps in Counter(step.move.host for step in trial.steps if not step.waits).items():
             self.lengths[host] = max(self.lengths[host], steps)
         self._stops.update(trial.stops.values())
-        self._mistakes = trial.mistakes | self._mistakes
+        self._exceptions = trial.exceptions | self._exceptions
 
     def add_hold(self, hold: Hold | None) -> None:
         self.longest_hold = longest([self.longest_hold, hold])
@@ -63,13 +63,13 @@ class Coverage:
 
     @property
     def can_be_complete(self) -> bool:
-        return self.is_reliable and not (self._diverged or self.overruled or self.shards_may_differ)
+        return self.is_reliable and not (self._diverged or self.cut_by_max_hold or self.shards_may_differ)
 
     def outcomes(self) -> list[OutcomeCount]:
         return [{"statuses": dict(statuses), "runs": runs} for statuses, runs in self._statuses.most_common()]
 
     def notes(self) -> list[str]:
-        notes = self._remarks + [f"{name} raised {mistake}" for name, mistake in self._mistakes.items()]
+        notes = self._remarks + [f"{name} raised {exception}" for name, exception in self._exceptions.items()]
         notes += [f"{why} in {counted(runs, 'run')}" for why, runs in self._stops.items()]
         if self.nondeterminism:
             notes.append(
@@ -79,10 +79,10 @@ class Coverage:
         if self._unordered:
             unordered = "; ".join(sorted(self._unordered))
             notes.append(f"orders may have been missed, since this was not ordered: {unordered}")
-        if self._passed_over:
+        if self._ran_out_of_patience:
             notes.append(
-                f"in {counted(self._passed_over, 'run')} a host was silent for {self._bounds.patience:g} s "
-                "(--patience), so the others went on"
+                f"in {counted(self._ran_out_of_patience, 'run')} a host was silent for "
+                f"{self._bounds.patience:g} s (--patience), so the others went on"
             )
         if self._diverged:
             notes.append(
@@ -117,10 +117,10 @@ class Coverage:
             ]
             if finished:
                 sentences.append("No other order was left to try.")
-            if self.overruled:
+            if self.cut_by_max_hold:
                 sentences.append(
-                    f"--max-hold cut {counted(self.overruled, 'planned order')} short, so what lies beyond "
-                    "was not tried."
+                    f"--max-hold cut {counted(self.cut_by_max_hold, 'planned order')} short, "
+                    "so what lies beyond was not tried."
                 )
             if self.ended_by:
                 sentences.append(f"{self.ended_by} ended the search.")

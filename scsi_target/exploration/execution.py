@@ -59,7 +59,7 @@ class Execution:
         self.waiter = Waiter(self.hosts, self._holds, bounds)
         self._task: asyncio.Task[object] | None = None
         self._began = 0.0
-        self._left: set[str] = set()  # The hosts that were not waited for after their latest step.
+        self._not_awaited: set[str] = set()  # The hosts that were not waited for after their latest step.
         self._idle_steps = 0
         self._has_injected = False  # A run gets one.
         self.steps: list[Step] = []
@@ -68,7 +68,7 @@ class Execution:
         self.hazard: Event | None = None
         self.deadlocked = self.timed_out = False
         self.diverged = False  # A host did not send what the plan counted on.
-        self.overruled = False  # `max_hold` let a command through against the plan.
+        self.cut_by_max_hold = False  # It let a command through against the plan.
         self.split_stream: int | None = None  # The first step whose stream `max_hold` interrupted.
 
     async def run(self, plan: Plan, scheduler: Scheduler, seconds: float) -> None:
@@ -89,7 +89,7 @@ class Execution:
             self.timed_out = True
         finally:
             self._holds.measure()
-            self.overruled |= self._holds.released_out_of_turn
+            self.cut_by_max_hold |= self._holds.released_out_of_turn
             self.unordered |= self.interceptor.unordered()
             for name, host in self.hosts.items():
                 if host.program and host.has_ended and not host.held:
@@ -102,7 +102,7 @@ class Execution:
         self.interceptor.stop()
         for name, host in self.hosts.items():
             if host.machine:  # The check may boot it.
-                self.interceptor.revive(name)
+                self.interceptor.unblock(name)
 
     # Choosing a move.
 
@@ -118,7 +118,7 @@ class Execution:
             if commands_only and any(each.between_commands for each in self.hosts.values()):
                 continue
             if (due := self._holds.due()) and host.name not in due:
-                self.overruled = True
+                self.cut_by_max_hold = True
                 moves.clear()
                 return None
             move = moves.popleft()
@@ -164,8 +164,10 @@ class Execution:
         if enabled:
             return self.hosts[scheduler.pick(enabled, self.steps[-1].move.host if self.steps else None)]
         for name, host in self.hosts.items():
-            if name in self._left and host.repetition.repeats == 1:  # Only it can end the others' wait.
-                self._left.remove(name)
+            if (
+                name in self._not_awaited and host.repetition.repeats == 1
+            ):  # Only it can end the others' wait.
+                self._not_awaited.remove(name)
                 return host
         self._idle_steps += 1
         await asyncio.sleep(min(self._idle_steps // _IDLE_STEPS_A_MILLISECOND / 1000, _LONGEST_REST))
@@ -187,9 +189,9 @@ class Execution:
         sent, loop = arrival.sent, host.repetition.loop_of(arrival.sent)
         injections = self._possible_injections(host)
         overtook = any(each.between_commands for each in others)
-        self._left.discard(host.name)
+        self._not_awaited.discard(host.name)
         self._sleeps.note_silence(host.name, silence)
-        if self.split_stream is None and host.stream.takes_along(arrival):
+        if self.split_stream is None and host.stream.joins_last_step(arrival):
             self.split_stream = self._step_cut_off(host)
 
         outcome = await (self._inject(host, move.inject) if move.inject else self._deliver(host, silence))
@@ -203,8 +205,10 @@ class Execution:
                 Step(
                     move=move._replace(
                         silence=silence,
-                        leave=host.name in self._left,
-                        blocks=outcome.commands if host.name in self._left and host.stream.is_deep else 0,
+                        no_wait=host.name in self._not_awaited,
+                        blocks=outcome.commands
+                        if host.name in self._not_awaited and host.stream.is_one_step_now
+                        else 0,
                     ),
                     sent=sent,
                     outcome=outcome,
@@ -228,7 +232,7 @@ class Execution:
         for other in others:
             was_started = other.program is not None
             await self.waiter.settle(other, self._bounds.patience)
-            self.overruled |= bool(self._holds.due())
+            self.cut_by_max_hold |= bool(self._holds.due())
             for arrival in other.held:
                 if isinstance(arrival, HeldAction) and arrival.kind.resets and arrival.sent.target == target:
                     arrival.lose(counted=was_started)  # As a token of version 1 counts it.
@@ -236,9 +240,9 @@ class Execution:
     async def _inject(self, host: HostState, name: str) -> Outcome:
         self._has_injected = True
         injection, seed = find(name)
-        return await self._upset(host, name, injection.carry_out(host, seed))
+        return await self._injected_step(host, name, injection.carry_out(host, seed))
 
-    async def _upset(self, host: HostState, name: str, work: Awaitable[Outcome]) -> Outcome:
+    async def _injected_step(self, host: HostState, name: str, work: Awaitable[Outcome]) -> Outcome:
         with self.interceptor.acting(host.name):
             outcome = await work
         host.answered = time.monotonic()
@@ -248,7 +252,7 @@ class Execution:
 
     async def _deliver(self, host: HostState, silence: float) -> Outcome:
         if is_failing(host):
-            return await self._upset(host, "error", fail_again(host))
+            return await self._injected_step(host, "error", fail_again(host))
         with self.interceptor.acting(host.name):
             arrival = host.held.popleft()
             outcome = await arrival.deliver()
@@ -266,13 +270,13 @@ class Execution:
         """Wait for the host's next arrival, and take the rest of a stream along."""
         while not self.interceptor.hazard:
             if self._need_not_wait(host, move, outcome):
-                self._left.add(host.name)
+                self._not_awaited.add(host.name)
                 break
             await self.waiter.for_host(host)
             self._sleeps.note_silence(host.name, time.monotonic() - host.answered)
-            goes_on = bool(host.held) and host.stream.takes_along(host.held[0])
+            goes_on = bool(host.held) and host.stream.joins_last_step(host.held[0])
             if self._holds.due() and (goes_on or (host.live and not host.held)):
-                self._left.add(host.name)
+                self._not_awaited.add(host.name)
                 break
             if not goes_on or outcome.commands >= LONGEST_TURN:
                 break
@@ -280,11 +284,11 @@ class Execution:
         return outcome
 
     def _need_not_wait(self, host: HostState, move: Move, outcome: Outcome) -> bool:
-        if host.stream.is_deep:  # Only its next command tells whether the step is over.
+        if host.stream.is_one_step_now:  # Only its next command tells whether the step is over.
             return outcome.commands == move.blocks
         if host.held or not any(each.live for each in self.hosts.values() if each is not host):
             return False
-        return move.leave or self._sleeps.is_expected(host.name)
+        return move.no_wait or self._sleeps.is_expected(host.name)
 
     def _step_cut_off(self, host: HostState) -> int | None:
         """The place of the host's latest step, if that was ended before its stream was."""
@@ -296,7 +300,7 @@ class Execution:
         if not self.interceptor.was_disturbed():
             return False
         self._sleeps.forget(host.name)
-        if self._left - {host.name}:
+        if self._not_awaited - {host.name}:
             self.unordered.add("a change to the lab while a host was taken to be asleep")
         return True
 

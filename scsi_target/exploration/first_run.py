@@ -15,7 +15,7 @@ def silent_hosts(trial: Trial) -> list[str]:
 def require_a_test(trial: Trial, workload: Workload) -> None:
     silent = silent_hosts(trial)
     for name in silent:
-        if (status := trial.statuses[name]) in _NOT_RUN or name in trial.mistakes:
+        if (status := trial.statuses[name]) in _NOT_RUN or name in trial.exceptions:
             raise ExploreError(f"{name} exited with {status} before it sent a command", trial.output[name])
     if len(silent) == len(workload.hosts):
         lines = (f"{name} | {line}\n" for name, text in trial.output.items() for line in text.splitlines())

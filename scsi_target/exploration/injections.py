@@ -165,11 +165,11 @@ async def _kill(host: HostState, seed: int | None) -> Outcome:
         return await observe(
             ActionKind.DISCONNECT, arrival.initiator, arrival.gates, lambda: None, "injected"
         )
-    interceptor.bury(host.name)
+    interceptor.block(host.name)
     await asyncio.to_thread(program.kill)
     outcome = await _cut_connections(host, arrival.initiator, "an injected kill")
     # A function runs on until it ends, or until it tries to come back.
-    await interceptor.until(lambda: host.has_ended or interceptor.was_heard_of(host.name), None)
+    await interceptor.until(lambda: host.has_ended or host.name in interceptor.sent_after_kill, None)
     program.give_up()
     return outcome
 

@@ -67,11 +67,11 @@ class Interceptor:
         self._at_gates = [_AtGate(self, target, gate) for target in targets for gate in target.gates.values()]
         self.held: dict[str, deque[Arrival]] = {host: deque() for host in hosts}
         self.holds = Holds(self.held, bounds)
-        self._strangers: set[str] = set()  # Names that are no host's. What they send is not ordered.
+        self._unknown_names: set[str] = set()  # Those that are no host's. What they send is not ordered.
         self._keeps_time = any(gate.device.mechanism for gate in self.gates)
         self._holding = False
-        # The hosts that were killed, and whether they have sent anything since.
-        self._dead: dict[str, bool] = {}
+        self._killed: set[str] = set()  # Nothing from these hosts arrives.
+        self.sent_after_kill: set[str] = set()
         self._acting: str | None = None
         self._disturbed = self._luns_changed = False
         self._first_event = self._seen = 0
@@ -83,12 +83,12 @@ class Interceptor:
 
     def unordered(self) -> set[str]:
         """What has decided answers, and was out of the search's hands."""
-        found = {f"the commands of {name}, which is no host's name" for name in self._strangers}
+        found = {f"the commands of {name}, which is no host's name" for name in self._unknown_names}
         if self._keeps_time:
             found.add("the mechanical time of `timing`")
         if self.holds.released_out_of_turn:
             found.add("a command that --max-hold let through while another step was still going on")
-        self._look_for_operator()
+        self._note_outside_changes()
         if self._luns_changed:
             found.add("a LUN that was added, removed or resized during a run")
         return found
@@ -112,30 +112,28 @@ class Interceptor:
 
     def hold(self, arrival: Arrival) -> bool:
         initiator = arrival.initiator
-        if (host := self._hosts.get(initiator)) in self._dead:
-            self._dead[host] = True
+        host = self._hosts.get(initiator)
+        if host in self._killed:
+            self.sent_after_kill.add(host)
             self.wake()
             return True
         if not self._holding:
             return False
         if host is None:
             if arrival.sent.is_command:
-                self._strangers.add(initiator)
+                self._unknown_names.add(initiator)
             return False
         self.held[host].append(arrival)
         self.wake()
         return True
 
-    def bury(self, host: str) -> None:
-        """Nothing that it has sent, or still sends, will arrive."""
-        self._dead[host] = False
-        self.held[host].clear()
+    def block(self, killed: str) -> None:
+        """Nothing that this host has sent, or still sends, will arrive."""
+        self._killed.add(killed)
+        self.held[killed].clear()
 
-    def revive(self, host: str) -> None:
-        self._dead.pop(host, None)
-
-    def was_heard_of(self, dead: str) -> bool:
-        return self._dead[dead]
+    def unblock(self, host: str) -> None:
+        self._killed.discard(host)
 
     def withdraw(self, command: HeldCommand) -> None:
         """It was aborted."""
@@ -151,7 +149,7 @@ class Interceptor:
     @contextmanager
     def acting(self, host: str) -> Iterator[None]:
         """What happens inside the block is this host's doing."""
-        self._look_for_operator()
+        self._note_outside_changes()
         self._acting = host
         try:
             with self.holds.during_step():
@@ -161,7 +159,7 @@ class Interceptor:
 
     def was_disturbed(self) -> bool:
         """Whether something other than a step has changed the lab since this was last asked."""
-        self._look_for_operator()
+        self._note_outside_changes()
         disturbed, self._disturbed = self._disturbed, False
         return disturbed
 
@@ -170,7 +168,7 @@ class Interceptor:
         """Whether answers depend on something that no footprint has."""
         return self._keeps_time or self._lab.faults.used
 
-    def _look_for_operator(self) -> None:
+    def _note_outside_changes(self) -> None:
         events = self._lab.events
         kinds = {event["kind"] for event in events.after(self._seen)}
         self._disturbed |= bool(kinds - {"warning", "command"})

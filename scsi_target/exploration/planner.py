@@ -53,8 +53,10 @@ class Planner:
 
     def _was_ordered_by_the_clock(self, trial: Trial) -> bool:
         bounds = self._bounds
-        was_due = any(step.move.hold or step.move.leave for step in trial.steps)
-        return trial.passed_over or was_due or any(step.time > bounds.fair_hold for step in trial.steps)
+        was_due = any(step.move.hold or step.move.no_wait for step in trial.steps)
+        return (
+            trial.ran_out_of_patience or was_due or any(step.time > bounds.fair_hold for step in trial.steps)
+        )
 
     def is_done(self) -> bool:
         """No order is left to try."""

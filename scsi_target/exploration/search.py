@@ -41,15 +41,15 @@ class Search:
         if trial is None:
             raise ExploreError("the replay had not ended when the time was up (--time-limit)")
         self._check_first(trial)
-        astray = "the programs did not send all the commands that the token has"
-        if trial.overruled:
-            astray = "the token's order needs a longer hold than --max-hold allows"
-        if (trial.diverged or trial.overruled) and not trial.kind:
+        problem = "the programs did not send all the commands that the token has"
+        if trial.cut_by_max_hold:
+            problem = "the token's order needs a longer hold than --max-hold allows"
+        if (trial.diverged or trial.cut_by_max_hold) and not trial.kind:
             raise ExploreError(
-                f"that order was not run: {astray}. This was run", timeline_as_text(trial, self._hosts)
+                f"that order was not run: {problem}. This was run", timeline_as_text(trial, self._hosts)
             )
-        if trial.diverged or trial.overruled:
-            self.coverage.remark(astray)
+        if trial.diverged or trial.cut_by_max_hold:
+            self.coverage.remark(problem)
         self.coverage.add(replace(trial, diverged=False))
         covered = "Only the token's order was run."
         if trial.kind:
@@ -145,8 +145,8 @@ class Search:
         if trial.kind:
             self._failed = trial
             return
-        if trial.overruled or trial.split_stream is not None or not order.is_whole:
-            self.coverage.overruled += 1
+        if trial.cut_by_max_hold or trial.split_stream is not None or not order.is_whole:
+            self.coverage.cut_by_max_hold += 1
         self._planner.learn(trial, order.plan)
 
     def _check_first(self, trial: Trial) -> None:

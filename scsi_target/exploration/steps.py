@@ -15,7 +15,7 @@ class Move(NamedTuple):
     inject: str = ""
     silence: float = 0.0  # How long the host is known to take before it sends that.
     hold: float = 0.0  # It is held for at least so long.
-    leave: bool = False  # The next move does not wait for what this host sends next.
+    no_wait: bool = False  # The next move does not wait for what this host sends next.
     blocks: int = 0  # The rest of a stream ends after so many blocks. With 0 it is taken whole.
 
     def untimed(self) -> "Move":

@@ -14,13 +14,13 @@ class Stream:
         self._blocks = 0
 
     @property
-    def is_deep(self) -> bool:
-        """Its next block would be no step of its own."""
+    def is_one_step_now(self) -> bool:
+        """All the rest of it belongs to its latest step."""
         return self._blocks >= STREAM_STEPS
 
-    def takes_along(self, arrival: Arrival) -> bool:
+    def joins_last_step(self, arrival: Arrival) -> bool:
         """Whether this belongs to the step of the command before it."""
-        return self.is_deep and isinstance(arrival, HeldCommand) and _place(arrival) == self._next
+        return self.is_one_step_now and isinstance(arrival, HeldCommand) and _place(arrival) == self._next
 
     def note(self, arrival: Arrival) -> None:
         """It has been answered."""

@@ -35,7 +35,7 @@ def needs_timetable(moves: Sequence[Move], limit: float, then: Mapping[str, floa
         if made - arrival > max(limit * _SAFE_SHARE, move.hold) + _ROUNDING:
             return True
         arrivals[move.host] = made + silence
-        now = made if move.leave else made + silence
+        now = made if move.no_wait else made + silence
     return bool(moves) and any(made - arrivals[host] > limit * _SAFE_SHARE for host in then or ())
 
 
@@ -155,7 +155,7 @@ class _Network:
                 if hold > limit * NEGLIGIBLE_SHARE:
                     move = move._replace(hold=hold)
             if place != order[-1] and silences[place] > limit * NEGLIGIBLE_SHARE:
-                move = move._replace(leave=True)
+                move = move._replace(no_wait=True)
             moves.append(move)
             now = times[place]
         return Timed(Plan(moves, starts=starts), is_whole=len(order) == len(times))

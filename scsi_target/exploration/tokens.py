@@ -26,7 +26,7 @@ _COMMANDS_ONLY, _ALL_STEPS = "v1", "v2"
 _SECONDS = r"\d{1,7}(?:\.\d{1,3})?"
 _PART = re.compile(
     rf"(?P<host>[^=]+)=(?:(?P<count>[1-9]\d{{0,5}})|(?P<inject>{'|'.join(INJECTIONS)}|power:\d{{1,9}}))"
-    rf"(?:x(?P<blocks>\d{{1,5}}))?(?:@(?P<silence>{_SECONDS})s)?(?:\+(?P<hold>{_SECONDS})s)?(?P<leave>~)?"
+    rf"(?:x(?P<blocks>\d{{1,5}}))?(?:@(?P<silence>{_SECONDS})s)?(?:\+(?P<hold>{_SECONDS})s)?(?P<no_wait>~)?"
 )
 _MAX_MOVES = 10**6
 _SILENCE_WORTH_NOTING = 5.0
@@ -58,7 +58,7 @@ def _part(like: Move, moves: Sequence[Move]) -> str:
         part += f"@{ceil(silence)}s"
     if like.hold:
         part += f"+{_seconds(like.hold)}"
-    if like.leave and not like.blocks:
+    if like.no_wait and not like.blocks:
         part += "~"
     return part
 
@@ -73,7 +73,7 @@ def cuts_power(moves: Sequence[Move]) -> bool:
 
 def _commands_tell_all(steps: Sequence[Step]) -> bool:
     """No login or logout was left waiting, and no host was started before the turn of its first command."""
-    if any(step.move.leave or step.move.hold for step in steps):  # A logout could come at any time.
+    if any(step.move.no_wait or step.move.hold for step in steps):  # A logout could come at any time.
         return False
     started = set()
     for step, following in pairwise(steps):
@@ -110,7 +110,7 @@ def decode(token: str, hosts: Collection[str]) -> Plan:
             inject=match["inject"] or "",
             silence=float(match["silence"] or 0),
             hold=float(match["hold"] or 0),
-            leave=bool(match["leave"]),
+            no_wait=bool(match["no_wait"]),
             blocks=int(match["blocks"] or 0),
         )
         moves += [move] * int(match["count"] or 1)

@@ -40,13 +40,13 @@ class Trial:
     steps: list[Step]
     statuses: dict[str, int]
     diverged: bool
-    overruled: bool  # By `max_hold`, so its plan was not run.
+    cut_by_max_hold: bool  # So its plan was not run to the end.
     split_stream: int | None  # The first step whose stream `max_hold` interrupted.
     longest_hold: Hold | None
-    passed_over: bool
+    ran_out_of_patience: bool
     unordered: set[str]  # What decided answers, but was out of the search's hands.
     output: dict[str, str]
-    mistakes: dict[str, str]  # What functions raised that no lost race explains.
+    exceptions: dict[str, str]  # What functions raised that no lost race explains.
     stops: dict[str, str]  # How each machine that stopped itself did so.
     cut_short: bool = False  # By the search's time limit, so it says nothing.
     check_status: int = 0
@@ -118,14 +118,14 @@ def _record(execution: Execution) -> Trial:
         steps=execution.steps,
         statuses=execution.statuses,
         diverged=execution.diverged,
-        overruled=execution.overruled,
+        cut_by_max_hold=execution.cut_by_max_hold,
         split_stream=execution.split_stream,
         longest_hold=execution.interceptor.holds.longest,
-        passed_over=execution.waiter.ran_out_of_patience,
+        ran_out_of_patience=execution.waiter.ran_out_of_patience,
         unordered=execution.unordered,
         output=output,
         stops=stops,
-        mistakes={
+        exceptions={
             name: each.mistake
             for name, each in started.items()
             if isinstance(each, Function) and each.mistake

@@ -167,7 +167,7 @@ def test_a_timetable_spreads_a_long_wait_over_several_commands():
 
     assert [move[:2] for move in timed.moves] == [move[:2] for move in moves]
     assert [round(move.hold, 3) for move in timed.moves] == [0, 0, 0.5, 0.5, 0, 0]
-    assert [move.leave for move in timed.moves] == [False, True, False, False, False, False]
+    assert [move.no_wait for move in timed.moves] == [False, True, False, False, False, False]
     assert time_in_order(Plan(moves), 0.4) == Plan(moves)  # No timetable fits.
 
 
