@@ -13,6 +13,7 @@ After its count or injection, a part may say how each of its moves is timed:
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 from math import ceil, inf
 
@@ -36,6 +37,7 @@ def encode(steps: Sequence[Step], due_after: float = inf) -> str:
     """`due_after` is the longest that a command could be held."""
     if not cuts_power(moves_of(steps)):  # Then its replay has no such steps.
         steps = [step for step in steps if step.sent.name != ProgramEnd.NAME]
+    steps = _without_needless_marks(steps)
     version = _COMMANDS_ONLY if _commands_tell_all(steps) else _ALL_STEPS
     moves = _counted_moves(steps, version)
     # A replay makes its timetable from the silences, so then each that matters is told exactly.
@@ -46,6 +48,16 @@ def encode(steps: Sequence[Step], due_after: float = inf) -> str:
 
     parts = (_part(like, list(group)) for like, group in groupby(moves, key=likeness))
     return "/".join([version, *parts])
+
+
+def _without_needless_marks(steps: Sequence[Step]) -> list[Step]:
+    """Not to wait for a host makes a difference only if another goes next."""
+    kept = list(steps)
+    for place, step in enumerate(steps):
+        is_last = place == len(steps) - 1
+        if is_last or steps[place + 1].move.host == step.move.host:
+            kept[place] = replace(step, move=step.move._replace(no_wait=False))
+    return kept
 
 
 def _part(like: Move, moves: Sequence[Move]) -> str:
@@ -73,7 +85,9 @@ def cuts_power(moves: Sequence[Move]) -> bool:
 
 def _commands_tell_all(steps: Sequence[Step]) -> bool:
     """No login or logout was left waiting, and no host was started before the turn of its first command."""
-    if any(step.move.no_wait or step.move.hold for step in steps):  # A logout could come at any time.
+    if any(
+        step.move.no_wait or step.move.hold or step.move.blocks for step in steps
+    ):  # A logout could come at any time.
         return False
     started = set()
     for step, following in pairwise(steps):
