@@ -23,6 +23,8 @@ FAILING_TRIES = 30
 PARTS_LOST = 8
 # A host that is silent for so many seconds after a step is asleep.
 SLEEP = 0.5
+# A token tells of every silence of more seconds than this.
+SILENCE_WORTH_NOTING = 5.0
 # A command is let through after this share of `max_hold`. The rest is for the time that a step takes.
 _DUE_SHARE = 0.9
 SHORTEST_MAX_HOLD = 0.01

@@ -19,6 +19,7 @@ from math import ceil, inf
 
 from ..errors import ExploreError, suggest
 from .arrivals import ProgramEnd
+from .bounds import SILENCE_WORTH_NOTING
 from .injections import INJECTIONS
 from .steps import Move, Plan, Step, moves_of
 from .timetable import NEGLIGIBLE_SHARE, needs_timetable
@@ -30,7 +31,6 @@ _PART = re.compile(
     rf"(?:x(?P<blocks>\d{{1,5}}))?(?:@(?P<silence>{_SECONDS})s)?(?:\+(?P<hold>{_SECONDS})s)?(?P<no_wait>~)?"
 )
 _MAX_MOVES = 10**6
-_SILENCE_WORTH_NOTING = 5.0
 
 
 def encode(steps: Sequence[Step], due_after: float = inf) -> str:
@@ -66,7 +66,7 @@ def _part(like: Move, moves: Sequence[Move]) -> str:
         part += f"x{like.blocks}"
     if like.silence:
         part += f"@{_seconds(like.silence)}"
-    elif silence > _SILENCE_WORTH_NOTING:
+    elif silence > SILENCE_WORTH_NOTING:
         part += f"@{ceil(silence)}s"
     if like.hold:
         part += f"+{_seconds(like.hold)}"

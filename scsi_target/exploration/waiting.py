@@ -5,10 +5,13 @@ import math
 import time
 from collections.abc import Mapping
 
-from .bounds import Bounds
+from .bounds import SILENCE_WORTH_NOTING, Bounds
 from .holds import Holds
 from .hosts import HostState
 from .steps import Move
+
+# Seconds. Nothing tells whether a program has left a daemon behind, so this must be short.
+_PATIENCE_WITH_A_DAEMON = 2 * SILENCE_WORTH_NOTING
 
 
 class Waiter:
@@ -32,6 +35,10 @@ class Waiter:
             for other in self._hosts.values():  # It may be waiting for one of them.
                 other.start()
             await self.settle(host, bounds.planned_patience - bounds.patience)
+        if host.has_ended and not host.sessions_end:  # A daemon, or the kernel, may still send it.
+            end = time.monotonic() + move.silence + min(bounds.patience, _PATIENCE_WITH_A_DAEMON)
+            while not (host.held or self._holds.due()) and time.monotonic() < end:
+                await host.interceptor.until(lambda: host.held, self._next_wait(end))
         if host.held:
             await self._until(host.held[0].time + move.hold)
 

@@ -68,3 +68,11 @@ def test_a_machine_that_resets_itself_is_reported_and_the_others_go_on(tmp_path)
     assert found["failure"]["statuses"] == {"a": 137, "b": 0}
     assert found["failure"]["output"]["a"] == "fencing myself\n(the machine a reset itself)\n"
     assert found["notes"] == ["the machine a reset itself in 1 run"]
+
+
+def test_a_replay_waits_for_what_a_daemon_sends_after_its_program_has_ended(machines):
+    daemon = {"a": f"(sleep 1; {WRITE}) >/dev/null 2>&1 &"}
+
+    found = explore(daemon, lab=DISK, machines=machines, replay="v1/a=1@100s")
+
+    assert [each["command"] for each in found.timeline] == ["WRITE(10)"]
