@@ -26,6 +26,16 @@ def test_every_link_leads_somewhere(page):
     assert broken == []
 
 
+def test_the_architecture_page_names_every_package_and_only_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text()
+    homes = [ROOT, ROOT / "scsi_target", ROOT / "scsi_target/exploration"]
+    paths = re.findall(r"`([\w/]+(?:\.py|\.js|/))`", page)
+    pictured = re.findall(r"\w+", " ".join(re.findall(r"(?m)^    │ (.*?)  ", page)))
+
+    assert paths and [path for path in paths if not any((home / path).exists() for home in homes)] == []
+    assert {path.parent.name for path in ROOT.glob("scsi_target/*/__init__.py")} <= set(pictured)
+
+
 def test_the_generated_files_are_current():
     files = runpy.run_path(str(ROOT / "docs/generate.py"))["generated"]()
 
