@@ -15,6 +15,8 @@ from scsi_target import RESERVATION_CONFLICT, plugin
 from scsi_target.cli import main
 from scsi_target.configuration.schema import json_schema
 from scsi_target.control.requests import REQUESTS
+from scsi_target.linux.fixture import LinuxLab
+from scsi_target.linux.machines.machine import Machine
 from scsi_target.reporting.events import KINDS
 from scsi_target.testing.runner import play
 from scsi_target.testing.scenario import Scenario
@@ -61,8 +63,8 @@ VERBS = {
     "events": "--json --control --follow --kind --after",
     "run": "--junit --portal --target --lun --chap-user --control --allow-writes",
     "demo": "",
-    "explore": "--lab --host --setup --check --inject --linux --runs --seed --replay --json --junit --patience --stuck-after --timeout --kernel --accel --memory --cpus --network --time-limit --max-hold",
-    "linux": "--lab --portal --host --kernel --timeout --accel --allow-port --chap-user --control --cpus --data-dir --memory --network --target",
+    "explore": "--lab --host --setup --check --inject --linux --runs --seed --replay --json --junit --patience --stuck-after --timeout --kernel --accel --memory --cpus --network --time-limit --max-hold --shard --machines",
+    "linux": "--lab --portal --host --kernel --timeout --accel --allow-port --chap-user --control --cpus --data-dir --memory --network --target --machines",
     "pause add": "--lun --opcode --after --target --port --phase",
     "pause wait": "--timeout",
     "pause resume": "",
@@ -96,13 +98,18 @@ VERBS = {
     "remove-lun": "--announce --target",
     "resize": "--target",
     "ask-logout": "",
+    "machine crash": "",
+    "machine boot": "",
+    "machine isolate": "",
+    "machine rejoin": "",
+    "machine status": "--json",
 }
 KEYWORDS = {
     scsi_target.explore: """hosts lab setup check inject runs seed replay patience stuck_after timeout linux
-        time_limit on_interrupt max_hold""",
+        time_limit on_interrupt max_hold shard machines""",
     scsi_target.Lab: "config data_dir media_dirs clock fail_on_hazard",
     scsi_target.Host: "portal target name lun isid chap offers clear_attentions timeout",
-    scsi_target.Exploration: "runs complete failure covered notes outcomes all_switches timeline times max_hold longest_hold",
+    scsi_target.Exploration: "runs complete failure covered notes outcomes all_switches timeline times max_hold longest_hold shard",
     scsi_target.Failure: "reason replay timeline kind switches hazard statuses output times longest_hold",
     plugin.command: "access needs_medium service_action effect",
     plugin.Effect: "reads changes blocks transfers flushes",
@@ -111,6 +118,8 @@ ATTRIBUTES = {
     scsi_target.Result: "information filemark eom ili value check why deferred",
     scsi_target.Lab: ROUTES.replace("-", "_"),
     scsi_target.ControlClient: ROUTES.replace("-", "_"),
+    LinuxLab: "host machine",
+    Machine: "device sg start run crash boot isolate rejoin wait",
     plugin.Aspect: "DATA POSITION CONDITION INVENTORY MEMORY LOGS",
 }
 KEYS = "alua volatile_cache timing format physical_block_size t10_name phase port refuse_login redirect"

@@ -43,7 +43,8 @@ def main() -> None:
     does when hosts compete for a device, or when the device or the path to it fails.
 
     `serve` runs a lab of such devices, and most other commands look into it or act on it. `run` plays a
-    scenario, `linux` runs real programs in Linux guests, and `explore` searches for races and other bugs.
+    scenario, `linux` runs real programs in a Linux guest or on a machine for each host, and `explore`
+    searches for races and other bugs.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
