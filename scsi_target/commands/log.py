@@ -40,6 +40,12 @@ class ListParameter(Parameter):
     control = _DISABLE_SAVE | 0x01
 
 
+class BinaryList(Parameter):
+    """A record that says of itself that it is no text."""
+
+    control = _DISABLE_SAVE | 0x03
+
+
 def counter(value: int, size: int) -> bytes:
     """A counter stops at its largest value."""
     return min(value, 256**size - 1).to_bytes(size)
