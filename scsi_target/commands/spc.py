@@ -17,7 +17,7 @@ from ..scsi.sense import CheckCondition, Sense
 from .inquiry import usage_data
 
 _MAX_DEVICE_IDENTIFIER = 64
-_NO_TIMEOUTS = prefixed(bytes(10), 2)
+_USUAL_TIMEOUT = 60  # Seconds, for the other commands of a model that gives timeouts.
 
 
 @command(0x00, "TEST UNIT READY", Layout(6, Fields), access=Access.STATUS, effect=ASKS, needs_medium=True)
@@ -123,7 +123,7 @@ def report_supported_opcodes(device: Device, request: Request[ReportSupportedOpc
         request.require_zero(ReportSupportedOpcodes.timeouts)
     cdb, table = request.cdb, _by_service_action(device.unit)
     if cdb.options == 0:
-        return prefixed(b"".join(_descriptor(each, cdb.timeouts) for each in table.commands), 4)
+        return prefixed(b"".join(_descriptor(device.unit, each, cdb.timeouts) for each in table.commands), 4)
     has_actions = any(
         each.opcode == cdb.opcode and each.service_action is not None for each in table.commands
     )
@@ -135,7 +135,8 @@ def report_supported_opcodes(device: Device, request: Request[ReportSupportedOpc
     found = table.find(cdb.opcode, cdb.action)
     if found is None:
         return b"\x00\x01\x00\x00"
-    return bytes([0, cdb.timeouts << 7 | 0x03]) + prefixed(usage_data(found), 2) + _NO_TIMEOUTS * cdb.timeouts
+    described = bytes([0, cdb.timeouts << 7 | 0x03]) + prefixed(usage_data(found), 2)
+    return described + _timeouts(device.unit, found) if cdb.timeouts else described
 
 
 def _by_service_action(unit: LogicalUnit) -> CommandTable:
@@ -152,10 +153,18 @@ def _by_service_action(unit: LogicalUnit) -> CommandTable:
     return CommandTable(listed)
 
 
-def _descriptor(each: AnyCommand, timeouts: int) -> bytes:
+def _descriptor(unit: LogicalUnit, each: AnyCommand, timeouts: int) -> bytes:
     action = each.service_action
     flags = timeouts << 1 | (action is not None)
-    return struct.pack(">BxHxBH", each.opcode, action or 0, flags, each.layout.size) + _NO_TIMEOUTS * timeouts
+    described = struct.pack(">BxHxBH", each.opcode, action or 0, flags, each.layout.size)
+    return described + _timeouts(unit, each) if timeouts else described
+
+
+def _timeouts(unit: LogicalUnit, each: AnyCommand) -> bytes:
+    """Only the recommended one is ever given."""
+    known = unit.model.timeouts
+    seconds = known.get(each.opcode, _USUAL_TIMEOUT) if known else 0
+    return prefixed(struct.pack(">6xI", seconds), 2)
 
 
 class _DeviceIdentifier(msgspec.Struct):

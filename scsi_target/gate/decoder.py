@@ -20,6 +20,8 @@ Decoded = tuple[AnyCommand, Fields, Access, CdbRefusal | None, int | None]
 
 def access_class(command: AnyCommand, fields: Fields, rules: ReservationRules) -> Access:
     access = command.access(fields) if callable(command.access) else command.access
+    if access is Access.STATUS and command.opcode in rules.stops:
+        return Access.WRITE
     return Access.ALWAYS if access is Access.STATUS and command.opcode in rules.passes else access
 
 

@@ -1,9 +1,12 @@
 """The state behind a personality, and the hooks through which the core reaches it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from ..reservations.terms import Access
+from ..scsi.layout import Fields
 from ..scsi.sense import CheckCondition, Sense
+from .command import Request
 from .effects import Comparable
 from .instrument import Instrument
 from .mechanism import Mechanism
@@ -28,6 +31,8 @@ class Device:
     mechanism: Mechanism | None = None
     # Set if it has `volatile_cache`.
     volatile_buffer: VolatileBuffer | None = None
+    # Set if its state can make it refuse whole classes of commands. It raises for those.
+    admit: Callable[[Request[Fields], Access], None] | None = None
 
     def __init__(self, unit: LogicalUnit) -> None:
         self.unit = unit

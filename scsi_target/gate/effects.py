@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Flag, auto
 from functools import cached_property
+from typing import NamedTuple
 
 
 class Aspect(Flag):
@@ -58,6 +59,13 @@ class Effect:
     @cached_property
     def moves(self) -> bool:
         return Aspect.POSITION in self.changes
+
+
+class Place(NamedTuple):
+    """What a tape drive shows as its POSITION. Each partition counts its blocks from 0."""
+
+    partition: int
+    block: int
 
 
 # Values that stand for parts of a unit's state, so that a change can be seen by comparing them.

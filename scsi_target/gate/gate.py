@@ -105,7 +105,7 @@ class Gate:
         """The order of checks. An unknown LUN never gets this far: it has a gate of its own."""
         nexus = request.nexus
         attentions = None if command.identifies else nexus.attentions
-        if attentions and attentions[0].tells_of_reset:
+        if attentions and (attentions[0].tells_of_reset or self.unit.rules.attentions_first):
             raise CheckCondition(nexus.take_attention())
         conflict = self._engine.check(nexus.initiator, access)
         if command.elements and not conflict:
@@ -120,8 +120,11 @@ class Gate:
             raise refusal()
         if command.validate:
             command.validate(self.device, request)
-        if command.needs_medium and self.device.not_ready:
-            raise CheckCondition(self.device.not_ready)
+        device = self.device
+        if command.needs_medium and device.not_ready:
+            raise CheckCondition(device.not_ready)
+        if device.admit:
+            device.admit(request, access)
 
     def resume(self, request: Request[Fields]) -> None:
         """Go on with a command that had to wait."""
@@ -197,6 +200,8 @@ class Gate:
             self.unit.persistent_store.power_cycle()
             self.unit.note_change(ReservationChange(self.unit.last_reset))
         self.unit.mode.reset()
+        for nexus in self.unit.nexuses.values():
+            nexus.mode_pages.clear()
         self.device.reset(power=power)
 
 

@@ -1,12 +1,13 @@
-"""The values of a logical unit's mode pages. All hosts share one set."""
+"""The values of a logical unit's mode pages. All hosts share them, apart from those `per_nexus`."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import msgspec
 
 from ..storage.state_file import StateFile
+from .nexus import ItlNexus
 from .personality import ModePage
 
 CURRENT, CHANGEABLE, DEFAULT, SAVED = range(4)  # The page control codes.
@@ -20,7 +21,7 @@ class _SavedPages(msgspec.Struct):
 class ModeParameters:
     def __init__(self, pages: Iterable[ModePage], model: str, folder: Path) -> None:
         # Page 00h has no standard format, so it goes last.
-        self.pages = {page.code: page for page in sorted(pages, key=lambda p: p.code or 0x40)}
+        self.pages = {page.key: page for page in sorted(pages, key=lambda p: (p.code or 0x40, p.subpage))}
         self.savable = any(page.savable for page in self.pages.values())
         self.saved = {code: page.default for code, page in self.pages.items()}
         self._model = model
@@ -44,10 +45,22 @@ class ModeParameters:
         self.pages[code] = ModePage(code, body, page.changeable, page.savable)
         self.saved[code] = self.current[code] = body
 
-    def body(self, code: int, control: int) -> bytes:
+    def current_for(self, nexus: ItlNexus) -> dict[int, bytes]:
+        return self.current | nexus.mode_pages
+
+    def select(self, nexus: ItlNexus, pages: Mapping[int, bytes]) -> None:
+        for key, body in pages.items():
+            if not self.pages[key].per_nexus:
+                self.current[key] = body
+            elif body != self.current[key]:
+                nexus.mode_pages[key] = body
+            else:
+                nexus.mode_pages.pop(key, None)
+
+    def body(self, code: int, control: int, nexus: ItlNexus) -> bytes:
         page = self.pages[code]
         mask = page.changeable.ljust(len(page.default), b"\0")
-        return (self.current[code], mask, page.default, self.saved[code])[control]
+        return (self.current_for(nexus)[code], mask, page.default, self.saved[code])[control]
 
     async def save(self) -> None:
         pages = {c: self.current[c] for c, page in self.pages.items() if page.savable and page.changeable}

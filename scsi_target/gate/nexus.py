@@ -44,13 +44,23 @@ class ItNexus:
 class ItlNexus:
     """An I_T_L nexus: an I_T nexus's relation to one logical unit."""
 
-    __slots__ = ("attentions", "has_held", "initiator", "it", "lun", "prevents_removal", "refusal")
+    __slots__ = (
+        "attentions",
+        "has_held",
+        "initiator",
+        "it",
+        "lun",
+        "mode_pages",
+        "prevents_removal",
+        "refusal",
+    )
 
     def __init__(self, it: ItNexus, lun: int) -> None:
         self.it = it
         self.initiator = it.initiator
         self.lun = lun
         self.attentions: list[Sense] = []
+        self.mode_pages: dict[int, bytes] = {}  # Those of its own pages that differ from the default.
         self.prevents_removal = False
         self.has_held = False  # It has sent RESERVE, or has prevented removal.
         self.refusal = b"", ""  # The last CDB that was refused, and why.

@@ -50,6 +50,22 @@ class ModePage:
     survives_reset: bool = False
     # For a page whose bits lay elsewhere in version 1 of the file of saved pages.
     from_version_1: Callable[[bytes], bytes] | None = None
+    subpage: int = 0  # Such a page has a longer header, so its values are from byte 4 on.
+    per_nexus: bool = False  # Each session has values of its own.
+    shortest: int | None = None  # MODE SELECT may stop after so many bytes, and the rest count as zeros.
+
+    @property
+    def key(self) -> int:
+        return page_key(self.code, self.subpage)
+
+
+def page_key(code: int, subpage: int) -> int:
+    """What a page's values are kept under. With no subpage it is the page's code."""
+    return subpage << 8 | code
+
+
+def page_name(key: int) -> str:
+    return f"{key & 0xFF:02X}h/{key >> 8:02X}h" if key >> 8 else f"{key:02X}h"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +89,10 @@ class ReservationRules:
     compatible_reserve: bool = False
     # Opcodes whose STATUS class passes a RESERVE too.
     passes: frozenset[int] = frozenset()
+    # Opcodes whose STATUS class does not even pass a persistent reservation.
+    stops: frozenset[int] = frozenset()
+    # Whether every unit attention is reported before a conflict, and not only that of a reset.
+    attentions_first: bool = False
 
     @property
     def can_persist(self) -> bool:
@@ -113,6 +133,8 @@ class Personality:
     descriptor_sense: bool = False  # REQUEST SENSE takes DESC.
     # Whether resets give 29/01 and 29/03 rather than plain 29/00.
     tells_resets_apart: bool = True
+    # The seconds that a host is told to allow, by opcode. With none given, it is told nothing.
+    timeouts: Mapping[int, int] = field(default_factory=dict)
     # For the manual: what could not be checked against the vendor's documents, and what is left out.
     unverified_opcodes: frozenset[int] = frozenset()
     guesses: Sequence[str] = ()
