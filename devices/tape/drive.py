@@ -9,14 +9,17 @@ from scsi_target.commands.diagnostics import BufferedDevice
 from scsi_target.commands.log import counter
 from scsi_target.control.records import CartridgeRecord, DeviceRecord
 from scsi_target.errors import MediaError, StorageError
+from scsi_target.gate.command import Request
 from scsi_target.gate.device import ModeHeader
-from scsi_target.gate.effects import Aspect, Comparable
+from scsi_target.gate.effects import Aspect, Comparable, Place
 from scsi_target.gate.nexus import ItlNexus
 from scsi_target.gate.unit import LogicalUnit
-from scsi_target.media.tape.cartridge import REMEMBERED_LOADS, Cartridge, Load
+from scsi_target.media.tape.cartridge import Cartridge
 from scsi_target.media.tape.cartridge_types import Format
 from scsi_target.media.tape.image import ImageChanged, TapImage
+from scsi_target.media.tape.metadata import REMEMBERED_LOADS, Load
 from scsi_target.media.tape.shelf import Shelf
+from scsi_target.scsi.layout import Buffer, Fields
 from scsi_target.scsi.sense import CheckCondition, Sense
 
 from .capacity import Capacity
@@ -32,9 +35,13 @@ _CLEANING_LIGHT = 0x81  # Sense byte 18 of a DLT, with the bit that says that it
 _REPORT_BY_ATTENTION = 2
 
 
+def _reports_by_attention(control: bytes) -> bool:
+    return not control[0] & 0x08 and control[1] & 0x0F == _REPORT_BY_ATTENTION
+
+
 class TapeDrive(BufferedDevice):
     # Meaningful only while `not_ready` is None, which the gate checks for commands that need it.
-    tape: TapImage
+    tape: TapImage  # That of the present partition.
     mechanism: TapeMechanism | None = None
     volatile_buffer: WriteBuffer | None = None
 
@@ -47,7 +54,9 @@ class TapeDrive(BufferedDevice):
         self.cartridge: Cartridge | None = None  # Also while it is unloaded and waits to be taken.
         self.held = False  # The cartridge is in the drive, where its chip can be read, but not threaded.
         self.health = Health()
-        self.position = 0
+        self.images: list[TapImage] = []  # One for each partition, while a tape is mounted.
+        self.capacities: list[Capacity] = []
+        self.partition = self.position = 0
         self.rewound_by_restart = False  # Until a host positions the tape or writes.
         self.capacity = Capacity(0)
         self.write_refusal: Sense | None = None
@@ -87,7 +96,7 @@ class TapeDrive(BufferedDevice):
         try:
             await self.unmount()
         except CheckCondition:
-            if not self.tape.change:
+            if not self._has_let_go:
                 raise
             await self.unmount()  # The log has the warning, and there is nothing left to sync.
 
@@ -95,6 +104,11 @@ class TapeDrive(BufferedDevice):
     def loaded(self) -> Cartridge:
         assert self.cartridge
         return self.cartridge
+
+    @property
+    def _has_let_go(self) -> bool:
+        """An image is no longer the one that was loaded, and a host has been told."""
+        return any(image.change for image in self.images)
 
     @property
     def barcode(self) -> str | None:
@@ -114,7 +128,7 @@ class TapeDrive(BufferedDevice):
         await self.mount()
         if announce:
             self.finish_loading(arrival=arrival)
-        elif not self.not_ready and len(self.tape) and self._restarted:
+        elif not self.not_ready and any(map(len, self.images)) and self._restarted:
             self.rewound_by_restart = True
             self.unit.announce_power_on()
 
@@ -131,14 +145,26 @@ class TapeDrive(BufferedDevice):
         """Whether an earlier run may have left this tape somewhere else than at its beginning."""
         return self.unit.data_folder.used_before or self.loaded.metadata.loads > 1
 
-    def move_to(self, position: int) -> None:
+    def move_to(self, position: int, partition: int | None = None) -> None:
         """As a host has asked."""
+        if partition is not None and partition != self.partition:
+            self.enter(partition)
         self.position, self.rewound_by_restart = position, False
+
+    def enter(self, partition: int) -> None:
+        before = self.capacity.nominal
+        self.partition, self.tape, self.capacity = (
+            partition,
+            self.images[partition],
+            self.capacities[partition],
+        )
+        if self.mechanism and before:
+            self.mechanism.change_partition(self.capacity.nominal / before)
 
     async def mount(self) -> None:
         """Make the cartridge ready, or leave the reason why it is not in `not_ready`."""
         cartridge = self.cartridge
-        if self._mounted and self.tape.change:
+        if self._has_let_go:
             await self.unmount()
         if cartridge is None or self._mounted:
             return
@@ -152,7 +178,7 @@ class TapeDrive(BufferedDevice):
             return
         warnings: list[str] = []  # Events are not for other threads to make.
         try:
-            self.tape = await asyncio.to_thread(
+            self.images = await asyncio.to_thread(
                 cartridge.open, self.model.cartridges, self.unit.give_up_if_stopping, warnings.append
             )
         except (MediaError, StorageError, OSError) as error:
@@ -162,21 +188,25 @@ class TapeDrive(BufferedDevice):
         finally:
             for warning in warnings:
                 self.unit.warn(warning)
-        if self.tape.torn_bytes:
-            self.unit.warn(f"{cartridge.barcode}: dropped a torn last record of {self.tape.torn_bytes} bytes")
-        if damaged := self.tape.index.damaged:
-            self.unit.warn(
-                f"{cartridge.barcode}: {len(damaged)} bad block(s), the first at block {damaged[0]}"
-            )
+        self._warn_of_damage()
         self._mounted, self.not_ready = True, None
-        self.move_to(0)
         self._at_load = self.health.written, self.health.read
         self.measure()
+        self.move_to(0)
+
+    def _warn_of_damage(self) -> None:
+        for number, image in enumerate(self.images):
+            name = f"{self.barcode}, partition {number}" if number else self.barcode
+            if image.torn_bytes:
+                self.unit.warn(f"{name}: dropped a torn last record of {image.torn_bytes} bytes")
+            if damaged := image.index.damaged:
+                self.unit.warn(f"{name}: {len(damaged)} bad block(s), the first at block {damaged[0]}")
 
     def measure(self) -> None:
-        """Work out what follows from the cartridge's format."""
-        cartridge = self.loaded
-        self.capacity = Capacity(cartridge.capacity, careful=self.volatile_buffer is not None)
+        """Work out what follows from the cartridge's format. The tape is at the beginning of partition 0."""
+        cartridge, careful = self.loaded, self.volatile_buffer is not None
+        self.capacities = [Capacity(size, careful=careful) for size in cartridge.partition_sizes]
+        self.enter(0)
         self.write_refusal = None
         if cartridge.read_only:
             self.write_refusal = Sense.WRITE_PROTECTED
@@ -193,18 +223,21 @@ class TapeDrive(BufferedDevice):
         if self.mechanism and (self._mounted or self.not_ready is not Sense.MEDIUM_NOT_PRESENT):
             self.mechanism.unthread()
         if self._mounted:
-            tape, cartridge = self.tape, self.loaded
-            self._mounted, self.not_ready = False, Sense.MEDIUM_NOT_PRESENT
-            del self.tape
-            self._used_at_unload = tape.index.end
-            cartridge.metadata.note_load(self._this_load)
-            await asyncio.to_thread(cartridge.close, tape)
-            try:
-                if not tape.change:
-                    await asyncio.to_thread(cartridge.save)
-            except OSError as error:  # Only counters are lost: all else was saved when it changed.
-                self.unit.warn(f"cannot update the metadata of {cartridge.barcode}: {error}")
+            await self.close_images()
         self.not_ready = Sense.MEDIUM_NOT_PRESENT
+
+    async def close_images(self) -> None:
+        images, cartridge = self.images, self.loaded
+        self._mounted, self.not_ready, self.images = False, Sense.MEDIUM_NOT_PRESENT, []
+        del self.tape
+        self._used_at_unload = images[0].index.end
+        cartridge.metadata.note_load(self._this_load)
+        await asyncio.to_thread(cartridge.close, images)
+        try:
+            if not any(image.change for image in images):
+                await asyncio.to_thread(cartridge.save)
+        except OSError as error:  # Only counters are lost: all else was saved when it changed.
+            self.unit.warn(f"cannot update the metadata of {cartridge.barcode}: {error}")
 
     async def eject(self) -> None:
         await self.unmount()
@@ -217,23 +250,24 @@ class TapeDrive(BufferedDevice):
     @property
     def needs_loading(self) -> bool:
         """It has no tape that is ready, or about to be."""
-        return not self._mounted or self.tape.change is not None
+        return not self._mounted or self._has_let_go
 
     def flush(self) -> Coroutine[None, None, None] | None:
-        """Check that the image is still the one that was loaded. Returns the sync, if one is needed."""
-        if self.tape.change:  # A host has been told already.
+        """Check that the images are still those that were loaded. Returns the sync, if one is needed."""
+        if self._has_let_go:
             return None
-        if self.tape.unsynced:
+        if any(image.unsynced for image in self.images):
             return self._sync()
         try:
-            self.tape.verify()
+            for image in self.images:
+                image.verify()
         except OSError as error:
             raise self.write_error(error) from error
         return None
 
     async def _sync(self) -> None:
         try:
-            await asyncio.to_thread(self.loaded.sync, self.tape)
+            await asyncio.to_thread(self.loaded.sync, self.images)
         except OSError as error:
             raise self.write_error(error) from error
 
@@ -244,9 +278,8 @@ class TapeDrive(BufferedDevice):
     def write_error(self, error: OSError, undone: int | None = None) -> CheckCondition:
         if isinstance(error, ImageChanged):
             self.not_ready = Sense.MEDIA_LOAD_OR_EJECT_FAILED
-            self.unit.warn(
-                f"{self.tape.path}: {error.strerror}, so the drive has let go of it; load it again"
-            )
+            path = next((image.path for image in self.images if image.change), self.tape.path)
+            self.unit.warn(f"{path}: {error.strerror}, so the drive has let go of it; load it again")
         else:
             self.unit.warn(f"cannot write {self.tape.path}: {error.strerror}")
         return self.medium_error(Sense.WRITE_ERROR, undone)
@@ -264,7 +297,7 @@ class TapeDrive(BufferedDevice):
     def end_tape_at(self, number: int) -> bool:
         """Take back the last objects, which never left the buffer. Gives whether the image allowed it."""
         try:
-            self.loaded.cut(self.tape, number)
+            self.loaded.cut(self.tape, self.partition, number)
         except OSError as error:
             self.write_error(error)
             return False
@@ -274,13 +307,24 @@ class TapeDrive(BufferedDevice):
     def raise_alert(self, flag: int) -> None:
         self.health.alerts.add(flag)
         self.health.alerts_of_load.add(flag)
-        control = self.unit.mode.current[EXCEPTIONS]
-        if not control[0] & 0x08 and control[1] & 0x0F == _REPORT_BY_ATTENTION:
-            self.unit.attend(Sense.FAILURE_PREDICTION_THRESHOLD_EXCEEDED)
+        unit, sense = self.unit, Sense.FAILURE_PREDICTION_THRESHOLD_EXCEEDED
+        if _reports_by_attention(unit.mode.current[EXCEPTIONS]):
+            unit.attend(sense)
+        for nexus in unit.nexuses.values():
+            if (own := nexus.mode_pages.get(EXCEPTIONS)) and _reports_by_attention(own):
+                unit.attentions_raised += 1
+                nexus.attend(sense)
+
+    def as_read(self, request: Request[Fields], number: int, record: memoryview) -> Buffer:
+        """What a host gets of a block. A drive that refuses it raises CheckCondition, and stays before it."""
+        return record
+
+    def check_overwriting(self) -> None:
+        """A command is about to write or erase here. A drive that forbids that raises CheckCondition."""
 
     def comparable_aspects(self) -> Comparable:
         return [
-            (Aspect.POSITION, self.position),
+            (Aspect.POSITION, Place(self.partition, self.position)),
             (Aspect.CONDITION, (self.held, self.mode_header())),
             (Aspect.SENSE, self.encode_sense(CheckCondition(Sense.NO_SENSE))),
         ]
@@ -290,13 +334,17 @@ class TapeDrive(BufferedDevice):
             self.raise_alert(value)
 
     def reset(self, *, power: bool) -> None:
-        """A real drive flushes and rewinds, which is why Linux forgets its position."""
+        """Most real drives flush and rewind, which is why Linux forgets its position."""
         if self.volatile_buffer:
             self.volatile_buffer.flush_unasked()
             if power:
                 self.volatile_buffer.forget_error()
-        self.position, self.settings = 0, Settings(self.model.default_block_length)
-        self.watch.note_rewind(None, self.unit.last_reset)
+        self.settings = Settings(self.model.default_block_length)
+        if power or not self.model.reset_keeps_position:
+            if self.partition and self._mounted:
+                self.enter(0)
+            self.position = 0
+            self.watch.note_rewind(None, self.unit.last_reset)
         self._clear_logs_of_one_load()
         if power:
             self.health.alerts.clear()
@@ -350,6 +398,10 @@ class TapeDrive(BufferedDevice):
             return max(0, self.loaded.capacity - self._used_at_unload)
         return 0 if self.not_ready else max(0, self.capacity.nominal - self.offset)
 
+    def remaining_in(self, partition: int) -> int:
+        """What the medium attributes say is left."""
+        return self.remaining
+
     @property
     def past_early_warning(self) -> bool:
         return self.offset > self.capacity.early_warning
@@ -384,7 +436,11 @@ class TapeDrive(BufferedDevice):
     def new_format(self) -> Format | None:
         """The format that writing here would change the tape to. That happens only at its beginning."""
         chosen, cartridge = self.settings.format, self.loaded
-        usable = chosen in cartridge.type.capacities and chosen in self.model.writes
+        usable = (
+            chosen in cartridge.type.capacities
+            and chosen in self.model.writes
+            and not cartridge.metadata.further
+        )
         return chosen if usable and self.position == 0 and chosen != cartridge.format else None
 
     def select_mode(self, header: ModeHeader, pages: dict[int, bytes], /) -> None:
@@ -406,8 +462,10 @@ class TapeDrive(BufferedDevice):
             state = "loading" if self.unit.lock.busy or self.not_ready is Sense.BECOMING_READY else state
             return {"summary": f"{cartridge.barcode}, {state}", "cartridge": facts}
         file = bisect_left(self.tape.index.filemarks, self.position)
-        return {
-            "summary": f"{cartridge.barcode}, file {file}, block {self.position} of {len(self.tape)}",
+        partition = f"partition {self.partition}, " if len(self.images) > 1 else ""
+        place = f"{partition}file {file}, block {self.position} of {len(self.tape)}"
+        record: DeviceRecord = {
+            "summary": f"{cartridge.barcode}, {place}",
             "cartridge": {
                 **facts,
                 "capacity": self.capacity.nominal,
@@ -416,3 +474,6 @@ class TapeDrive(BufferedDevice):
             },
             "position": {"file": file, "block": self.position},
         }
+        if partition:
+            record["position"] |= {"partition": self.partition, "partitions": len(self.images)}
+        return record

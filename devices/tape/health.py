@@ -18,6 +18,7 @@ class Alert(IntEnum):
     READ_ONLY_FORMAT = 17
     CLEAN_NOW = 20
     CLEAN_PERIODIC = 21
+    WORM_OVERWRITE_ATTEMPTED = 60
 
 
 class Health:

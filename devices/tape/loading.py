@@ -54,7 +54,7 @@ async def _load(drive: TapeDrive, request: Request[LoadUnload]) -> None:
         return
     # Linux takes a tape to be at its beginning after `mt retension`, so that rewinds on every model.
     if request.cdb.retension or not drive.model.load_keeps_position:
-        drive.move_to(0)
+        drive.move_to(0, partition=0)
     await drive.sync()
 
 

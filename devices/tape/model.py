@@ -10,6 +10,8 @@ from scsi_target.media.tape.cartridge_types import CARTRIDGE_TYPES, CartridgeTyp
 from scsi_target.settings.lun import LunConfig
 from scsi_target.settings.structs import Factor, Key, Mistake
 
+HOST_ATTRIBUTES = dict(enumerate((8, 32, 8, 160, 12, 1, 32, 80, 160, 16, 1), 0x0800))
+
 
 class DriveConfig(CartridgeHolderConfig, kw_only=True):
     cartridge: CartridgeConfig | None = None
@@ -67,6 +69,11 @@ class TapePersonality(Personality):
     dlt_sense: bool = False
     # Who assigned its formats' codes, as the medium attributes spell it.
     organization: str = ""
+    max_partitions: int = 1
+    memory_size: int = 4096  # Of a cartridge's chip. A guess.
+    date_of_manufacture: bytes = b"20050101"  # Of its cartridges. It is made up.
+    # The lengths of the standard attributes that a host may write. None allows any.
+    host_attributes: Mapping[int, int | None] = field(default_factory=lambda: HOST_ATTRIBUTES)
 
     # MODE SELECT.
     # Vendor density codes that choose a format and turn compression off or on.
@@ -80,6 +87,7 @@ class TapePersonality(Personality):
 
     # Whether a power cycle with a tape also raises the attention of a load.
     announces_tape_at_power_on: bool = False
+    reset_keeps_position: bool = False
     # Whether LOAD leaves a loaded tape where it is, rather than rewinding it.
     load_keeps_position: bool = False
     # Whether a cartridge can stay in it unthreaded: after Hold, or after UNLOAD under PREVENT.

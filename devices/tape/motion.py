@@ -19,13 +19,31 @@ _OBSTACLES = {
     Obstacle.BEGINNING: Sense.BEGINNING_OF_MEDIUM_DETECTED,
     Obstacle.END_OF_DATA: Sense.END_OF_DATA_DETECTED,
 }
-_EDGES = {"beginning": flag(0, 7), "early_warning": flag(0, 6)}
+_EDGES = {"beginning": flag(0, 7), "early_warning": flag(0, 6), "programmable_warning": flag(0, 0)}
 _SHORT_FORM = Layout(
-    20, **_EDGES, unknown=flag(0, 2), first=uint(4, 4), last=uint(8, 4), objects=uint(13, 3), size=uint(16, 4)
+    20,
+    **_EDGES,
+    unknown=flag(0, 2),
+    partition=uint(1),
+    first=uint(4, 4),
+    last=uint(8, 4),
+    objects=uint(13, 3),
+    size=uint(16, 4),
 )
-_LONG_FORM = Layout(32, **_EDGES, block=uint(8, 8), file=uint(16, 8), set=uint(24, 8))
+_LONG_FORM = Layout(32, **_EDGES, partition=uint(4, 4), block=uint(8, 8), file=uint(16, 8), set=uint(24, 8))
+_EXTENDED_FORM = Layout(
+    32,
+    **_EDGES,
+    partition=uint(1),
+    length=uint(2, 2),
+    objects=uint(5, 3),
+    first=uint(8, 8),
+    last=uint(16, 8),
+    size=uint(24, 8),
+)
 _BLOCK_TYPE = 0b001  # It changes nothing.
 _LONG = 0b110  # TCLP and Long together.
+FORMS, EXTENDED = (0, _BLOCK_TYPE, _LONG), 0b1000
 
 
 class Rewind(Fields):
@@ -43,7 +61,7 @@ class Space(Fields):
     count = sint(2, 3)
 
 
-def _check_space(drive: TapeDrive, request: Request[Space]) -> None:
+def check_space(drive: TapeDrive, request: Request[Space]) -> None:
     if request.cdb.code not in drive.model.space_codes:
         raise request.invalid(Space.code, f"it must be one of {sorted(drive.model.space_codes)}")
 
@@ -55,7 +73,7 @@ def _check_space(drive: TapeDrive, request: Request[Space]) -> None:
     access=Access.READ,
     effect=effects.POSITIONS,
     needs_medium=True,
-    validate=_check_space,
+    validate=check_space,
 )
 def space(drive: TapeDrive, request: Request[Space]) -> None:
     code, count, index, here = request.cdb.code, request.cdb.count, drive.tape.index, drive.position
@@ -85,7 +103,7 @@ class Locate(Fields):
 
 
 def _check_locate(drive: TapeDrive, request: Request[Locate]) -> None:
-    if request.cdb.change_partition:
+    if request.cdb.change_partition and drive.model.max_partitions == 1:
         request.require_zero(Locate.partition)
 
 
@@ -99,11 +117,21 @@ def _check_locate(drive: TapeDrive, request: Request[Locate]) -> None:
     validate=_check_locate,
 )
 def locate(drive: TapeDrive, request: Request[Locate]) -> None:
-    _go_to(drive, request.cdb.block)
+    go_to(drive, request.cdb.block, partition_for(drive, request))
 
 
-def _go_to(drive: TapeDrive, block: int) -> None:
-    drive.move_to(min(block, len(drive.tape)))
+def partition_for(drive: TapeDrive, request: Request[Locate]) -> int:
+    if not request.cdb.change_partition:
+        return drive.partition
+    if request.cdb.partition >= len(drive.images):
+        raise request.invalid(
+            Locate.partition, f"the tape has {len(drive.images)} partition(s), counted from 0"
+        )
+    return request.cdb.partition
+
+
+def go_to(drive: TapeDrive, block: int, partition: int) -> None:
+    drive.move_to(min(block, len(drive.images[partition])), partition)
     if drive.position < block:
         raise CheckCondition(Sense.END_OF_DATA_DETECTED)
 
@@ -113,7 +141,7 @@ class ReadPosition(Fields):
 
 
 def _check_form(drive: TapeDrive, request: Request[ReadPosition]) -> None:
-    if request.cdb.form not in (0, _BLOCK_TYPE, _LONG):
+    if request.cdb.form not in FORMS:
         raise request.invalid(ReadPosition.form, "it must be 0, 1 or 6")
 
 
@@ -127,17 +155,29 @@ def _check_form(drive: TapeDrive, request: Request[ReadPosition]) -> None:
     validate=_check_form,
 )
 def read_position(drive: TapeDrive, request: Request[ReadPosition]) -> bytes:
+    return position_data(drive, request.cdb.form)
+
+
+def position_data(drive: TapeDrive, form: int) -> bytes:
     here, index = drive.position, drive.tape.index
-    edges = {"beginning": here == 0, "early_warning": drive.past_early_warning}
-    if request.cdb.form & _LONG:
+    place = {
+        "beginning": here == 0,
+        "early_warning": drive.past_early_warning,
+        "programmable_warning": drive.capacity.is_past_programmable_warning(drive.offset),
+        "partition": drive.partition,
+    }
+    if form == _LONG:
         files, sets = bisect_left(index.filemarks, here), bisect_left(index.setmarks, here)
-        return _LONG_FORM.build(**edges, block=here, file=files, set=sets)
-    short = here & 0xFFFF_FFFF
+        return _LONG_FORM.build(**place, block=here, file=files, set=sets)
     buffer = drive.volatile_buffer
     objects, size = (buffer.objects, buffer.size) if buffer else (0, 0)
-    last = (here - objects) & 0xFFFF_FFFF  # The next to go from the buffer to the tape.
+    last = here - objects  # The next to go from the buffer to the tape.
+    if form == EXTENDED:
+        length = _EXTENDED_FORM.size - 4
+        return _EXTENDED_FORM.build(**place, length=length, first=here, last=last, objects=objects, size=size)
+    short = here & 0xFFFF_FFFF
     return _SHORT_FORM.build(
-        **edges, unknown=short != here, first=short, last=last, objects=objects, size=size
+        **place, unknown=short != here, first=short, last=last & 0xFFFF_FFFF, objects=objects, size=size
     )
 
 
@@ -150,7 +190,7 @@ class SeekBlock(Fields):
     0x0C, "SEEK BLOCK", Layout(6, SeekBlock), access=Access.READ, effect=effects.POSITIONS, needs_medium=True
 )
 def seek_block(drive: TapeDrive, request: Request[SeekBlock]) -> None:
-    _go_to(drive, request.cdb.block)
+    go_to(drive, request.cdb.block, drive.partition)
 
 
 class RequestBlockAddress(Fields):

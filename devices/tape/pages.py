@@ -27,12 +27,17 @@ def compression(algorithm: int) -> ModePage:
 
 
 def configuration(
-    *, setmarks: bool, write_delay: int = 0x64, sew_changes: bool = False, rew_changes: bool = False
+    *,
+    setmarks: bool,
+    write_delay: int = 0x64,
+    sew_changes: bool = False,
+    rew_changes: bool = False,
+    oir_changes: bool = False,
 ) -> ModePage:
     """BIS, EEG, SEW and compression are set, and RSmk where setmarks exist."""
     default = f"00 00 00 00 {write_delay:04X} {0x40 | setmarks << 5:02X} 00 18 00 00 00 01 00"
     changeable = f"00 00 00 00 FF FF {setmarks << 5 | rew_changes:02X} 00 {sew_changes << 3:02X} 00 00 00 01"
-    return page(CONFIGURATION, default, changeable)
+    return page(CONFIGURATION, default, f"{changeable} {oir_changes << 5:02X}")
 
 
 def one_partition(length: int, recognition: int) -> ModePage:

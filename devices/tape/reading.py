@@ -19,7 +19,7 @@ _VERIFY_STEP = 2**20
 
 def _next_record(
     drive: TapeDrive, request: Request[BlockTransfer], undone: int, before: bytes | bytearray = b""
-) -> memoryview:
+) -> Buffer:
     """Pass the next record and return it. Anything else ends the command, with the data read `before`."""
     index = drive.tape.index
     while True:
@@ -37,13 +37,17 @@ def _next_record(
         if request.injected and request.meets("medium_error", range(number, number + 1)) is not None:
             raise BadBlock
         record = drive.tape.read(number)
+        sent = drive.as_read(request, number, record)
+    except CheckCondition as refusal:
+        drive.position, refusal.information, refusal.data = number, undone, before
+        raise
     except (BadBlock, OSError) as error:
         if isinstance(error, OSError):
             drive.unit.warn(f"cannot read {drive.tape.path}: {error.strerror}")
         raise drive.medium_error(Sense.UNRECOVERED_READ_ERROR, undone, before) from None
     drive.health.read += len(record)
     drive.health.blocks_read += 1
-    return record
+    return sent
 
 
 def _read_variable(drive: TapeDrive, request: Request[BlockTransfer], quiet: bool) -> Buffer:

@@ -15,7 +15,7 @@ _DEFAULT_DENSITY, _KEEP_DENSITY = 0x00, 0x7F
 _WRITE_DELAY = slice(4, 6)  # In the body of page 10h.
 
 
-def _require(valid: bool, why: str) -> None:
+def require(valid: bool, why: str) -> None:
     if not valid:
         raise CheckCondition(Sense.INVALID_FIELD_IN_PARAMETER_LIST, why=why)
 
@@ -32,7 +32,7 @@ class Settings:
         """These after a MODE SELECT. `on_tape` has the formats of the loaded cartridge, if there is one."""
         buffered_mode = header.device_specific >> 4 & 7
         speed = 0 if model.max_speed is None else header.device_specific & 0x0F
-        _require(
+        require(
             buffered_mode <= model.max_buffered_mode and speed <= (model.max_speed or 0),
             f"the buffered mode goes up to {model.max_buffered_mode}, and the speed {model.max_speed or 0}",
         )
@@ -40,21 +40,21 @@ class Settings:
         if not (descriptor := header.block_descriptor):
             return settings
         density, length = descriptor[0], int.from_bytes(descriptor[5:])
-        _require(
+        require(
             not length or model.min_block <= length <= model.max_block,
             f"the block length is {length}, but must be 0 or from {model.min_block} to {model.max_block}",
         )
-        _require(
+        require(
             not length % model.fixed_length_multiple,
             f"the block length is {length}, but must be a multiple of {model.fixed_length_multiple}",
         )
-        _require(not (model.strict_descriptor and any(descriptor[1:4])), "the number of blocks must be 0")
+        require(not (model.strict_descriptor and any(descriptor[1:4])), "the number of blocks must be 0")
         if density == _KEEP_DENSITY:
             return replace(settings, block_length=length)
         allowed = on_tape if model.strict_descriptor and on_tape else model.formats
         formats = {each.density: each for each in allowed}
         formats |= {code: each for code, (each, _) in model.density_aliases.items()}
-        _require(
+        require(
             density == _DEFAULT_DENSITY or density in formats,
             f"the density code {density:02X}h does not suit this drive and cartridge",
         )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from scsi_target.commands.log import ListParameter, Parameter, counter
 from scsi_target.scsi.layout import ascii_field
 
-from .attributes import MEMORY_SIZE, space_left
+from .attributes import space_left
 from .drive import TapeDrive
 from .health import Alert
 from .logs import Page, Parameters, counters
@@ -93,6 +93,6 @@ def chip_facts(drive: TapeDrive) -> Parameters:
     parameters = {code: bytes(size) for codes, size in sizes.items() for code in codes}
     cartridge = drive.cartridge
     parameters[2] = struct.pack(">I", drive.unit.mode.current[AIT_MODE_PAGE][0])
-    parameters[3] = counter(space_left(cartridge.metadata.attributes) if cartridge else MEMORY_SIZE, 4)
+    parameters[3] = counter(space_left(drive), 4)
     parameters[6] = ListParameter(ascii_field(cartridge.barcode if cartridge else "", 32))
     return parameters

@@ -14,8 +14,9 @@ from .settings import Settings
 
 _REWIND, _WRITE, _WRITE_FILEMARKS, _ERASE = 0x01, 0x0A, 0x10, 0x19
 _READING = frozenset({0x08, 0x13})  # READ and VERIFY.
-_SEEKING = frozenset({0x0C, 0x11, 0x2B})  # SEEK BLOCK, SPACE and LOCATE.
-_MOVING = _READING | _SEEKING | {_REWIND, _WRITE, _WRITE_FILEMARKS, _ERASE, LOAD_UNLOAD}
+_SEEKING = frozenset({0x0C, 0x11, 0x2B, 0x91, 0x92})  # SEEK BLOCK, and both sizes of SPACE and LOCATE.
+_FORMATTING = frozenset({0x04, 0x0B})  # FORMAT MEDIUM and SET CAPACITY.
+_MOVING = _READING | _SEEKING | _FORMATTING | {_REWIND, _WRITE, _WRITE_FILEMARKS, _ERASE, LOAD_UNLOAD}
 # The sense keys of a command that did run: NO SENSE, MEDIUM ERROR, BLANK CHECK and VOLUME OVERFLOW.
 _RAN = (0x0, 0x3, 0x8, 0xD)
 _SHORTEST_WIND = 2.0  # Seconds to stop and turn. A guess, for every model.
@@ -55,13 +56,21 @@ class TapeMechanism(Mechanism):
         self._wind(0, self._mechanics.mean_rewind)
         self.unload(self._mechanics.unload)
 
+    def change_partition(self, scale: float) -> None:
+        """Each partition runs the whole length of the tape, so the head keeps its share of the way."""
+        self._head = round(self._head * scale)
+        self._legs = [
+            _Leg(leg.activity, round(leg.origin * scale), round(leg.destination * scale))
+            for leg in self._legs
+        ]
+
     def reset(self, *, power: bool) -> None:
-        """The tape stops where it is, and rewinds. After a power cycle the drive loads it anew."""
+        """The tape stops, and winds to where the reset leaves it. After a power cycle it is loaded anew."""
         self.catch_up()
         if self._drive.not_ready:
             return
         self._stop()
-        self._wind(0, self._mechanics.mean_rewind)
+        self._wind(self._drive.offset, self._mechanics.mean_rewind)
         if power:
             self.reload(self._mechanics.load)
 
@@ -90,6 +99,8 @@ class TapeMechanism(Mechanism):
             self.add("reading", self._streaming_time(here), at=self.clock() - ahead)
         elif opcode in (_WRITE, _WRITE_FILEMARKS):
             self.add("writing", self._streaming_time(here), background=True)
+        elif opcode in _FORMATTING:
+            self.add("formatting", mechanics.load)
         else:
             self._pass_over_the_rest(request)
             self._wind(here, mechanics.mean_locate if opcode in _SEEKING else mechanics.mean_rewind)

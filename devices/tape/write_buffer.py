@@ -55,6 +55,10 @@ class WriteBuffer(VolatileBuffer):
     def size(self) -> int:
         return self._size
 
+    @property
+    def has_untold_error(self) -> bool:
+        return self._pending is not None
+
     def guarding(self, table: CommandTable) -> CommandTable:
         """The same commands, made to flush this buffer and to report its errors."""
         return with_handlers_in(self._run, table, lambda each: each.needs_medium or _flushes(each))

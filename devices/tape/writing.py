@@ -6,10 +6,11 @@ from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
 
-from scsi_target.gate.command import Reply, Request, command
-from scsi_target.gate.effects import ASKS
+from scsi_target.gate.command import Reply, Request, Waiting, command
+from scsi_target.gate.effects import ASKS, Effect
 from scsi_target.gate.volatile import Extent
 from scsi_target.media.tape.format import MOST_FRAMING, stored_size
+from scsi_target.media.tape.index import TapIndex
 from scsi_target.reporting.events import LossRecord
 from scsi_target.reservations.terms import Access
 from scsi_target.scsi.layout import Buffer, Fields, Layout, flag
@@ -24,24 +25,26 @@ from .write_buffer import WriteBuffer
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def _check_writable(drive: TapeDrive) -> None:
+def check_writable(drive: TapeDrive) -> None:
     if refusal := drive.write_refusal:
         drive.raise_alert(Alert.WRITE_PROTECT if refusal is Sense.WRITE_PROTECTED else Alert.READ_ONLY_FORMAT)
         raise CheckCondition(refusal)
 
 
-def _cut(drive: TapeDrive) -> LossRecord | None:
-    """Gives what that destroyed."""
-    index, here = drive.tape.index, drive.position
+def loss_from(index: TapIndex, here: int) -> LossRecord:
+    """What ending a partition here would destroy."""
     objects, size = len(index.entries) - here, index.bytes_from(here)
     filemarks, setmarks = (len(each) - bisect_left(each, here) for each in (index.filemarks, index.setmarks))
-    drive.loaded.cut(drive.tape, here)
-    blocks = objects - filemarks - setmarks
-    # A mark alone is no data: programs end a tape with a second filemark, which the next file replaces.
-    return {"blocks": blocks, "filemarks": filemarks, "bytes": size} if blocks else None
+    return {"blocks": objects - filemarks - setmarks, "filemarks": filemarks, "bytes": size}
 
 
-async def _make_room(drive: TapeDrive, undone: int | None) -> None:
+def _cut(drive: TapeDrive) -> LossRecord:
+    lost = loss_from(drive.tape.index, drive.position)
+    drive.loaded.cut(drive.tape, drive.partition, drive.position)
+    return lost
+
+
+async def make_room(drive: TapeDrive, undone: int | None) -> None:
     """Writing ends the tape here. At the beginning it may also change the format."""
     if drive.rewound_by_restart and not drive.position:
         drive.unit.warn(
@@ -51,9 +54,10 @@ async def _make_room(drive: TapeDrive, undone: int | None) -> None:
     drive.rewound_by_restart = False
     try:
         if drive.tape.needs_cut(drive.position):
-            lost = await asyncio.to_thread(_cut, drive)
-            if lost:
-                drive.watch.note_cut(lost)
+            drive.watch.note_cut(await asyncio.to_thread(_cut, drive))
+        if drive.loaded.reference_seen:
+            drive.tape.verify()
+            await asyncio.to_thread(drive.loaded.note_change)
         if new_format := drive.new_format():
             drive.tape.verify()
             drive.loaded.metadata.density = new_format.density
@@ -77,7 +81,7 @@ async def _slowly(
 ) -> None:
     """A write that first needs a cut, or afterwards a sync. Even a warning waits for the sync."""
     if request.cdb.length:
-        await _make_room(drive, request.cdb.length)
+        await make_room(drive, request.cdb.length)
     try:
         store()
     finally:
@@ -85,14 +89,19 @@ async def _slowly(
             await drive.sync()
 
 
-def _check_write(drive: TapeDrive, request: Request[BlockTransfer]) -> None:
+def check_write(drive: TapeDrive, request: Request[BlockTransfer], appended: int = 0) -> None:
+    """So many bytes are `appended` to each block, and are no part of it."""
     cdb = request.cdb
     if cdb.fixed:
         fixed_size(drive, request)
-    elif cdb.length and not drive.model.min_block <= cdb.length <= drive.model.max_block:
+    elif cdb.length and not drive.model.min_block <= cdb.length - appended <= drive.model.max_block:
         raise request.invalid(
             BlockTransfer.length, f"a block has from {drive.model.min_block} to {drive.model.max_block} bytes"
         )
+
+
+def effect_of_write(drive: TapeDrive, request: Request[BlockTransfer]) -> Effect:
+    return effects.WRITES_BLOCKS if request.cdb.length else ASKS
 
 
 @command(
@@ -100,30 +109,41 @@ def _check_write(drive: TapeDrive, request: Request[BlockTransfer]) -> None:
     "WRITE",
     Layout(6, BlockTransfer),
     access=Access.WRITE,
-    effect=lambda drive, request: effects.WRITES_BLOCKS if request.cdb.length else ASKS,
+    effect=effect_of_write,
     needs_medium=True,
-    validate=_check_write,
+    validate=check_write,
 )
 def write(drive: TapeDrive, request: Request[BlockTransfer]) -> Reply:
     cdb = request.cdb
     if drive.write_refusal:
-        _check_writable(drive)
+        check_writable(drive)
     if not cdb.length:
         return None
     length, count = (drive.settings.block_length, cdb.length) if cdb.fixed else (cdb.length, 1)
-    data = request.take(length * count)
-    tape, buffered = drive.tape, drive.settings.buffered_mode
-    if not buffered or tape.needs_cut(drive.position) or (not drive.position and drive.new_format()):
+    return store_blocks(drive, request, request.take(length * count), length)
+
+
+def store_blocks(
+    drive: TapeDrive, request: Request[BlockTransfer], data: Buffer, length: int
+) -> Waiting | None:
+    """`data` may be fewer blocks than the command has."""
+    tape, buffered, count = drive.tape, drive.settings.buffered_mode, len(data) // length
+    if (
+        not buffered
+        or tape.needs_cut(drive.position)
+        or drive.loaded.reference_seen
+        or (not drive.position and drive.new_format())
+    ):
         store = partial(_store_what_fits, drive, request, bytes(data), length)
         return _slowly(drive, request, store, sync=not buffered)
     if request.injected or tape.index.end + 3 * (length + MOST_FRAMING) * count > drive.capacity.clear_until:
         _store_what_fits(drive, request, data, length)
     else:
-        _store_blocks(drive, request, data, length)
+        _append(drive, request, data, length)
     return None
 
 
-def _store_blocks(drive: TapeDrive, request: Request[BlockTransfer], data: Buffer, length: int) -> None:
+def _append(drive: TapeDrive, request: Request[BlockTransfer], data: Buffer, length: int) -> None:
     try:
         drive.tape.append(data, length)
     except OSError as error:
@@ -145,6 +165,7 @@ def _drain(drive: TapeDrive, buffer: WriteBuffer, first: int, undone: int, *, wh
 def _store_what_fits(drive: TapeDrive, request: Request[BlockTransfer], data: Buffer, length: int) -> None:
     """Up to the end of the tape, or to a block that a fault makes bad."""
     index, capacity, count = drive.tape.index, drive.capacity, len(data) // length
+    start = index.end
     if len(data) <= capacity.nominal:
         capacity.approach(index.end, stored_size(length) * count)
     else:
@@ -155,7 +176,7 @@ def _store_what_fits(drive: TapeDrive, request: Request[BlockTransfer], data: Bu
     stored = fitting if bad is None or buffer else bad - first
     undone = request.cdb.length - stored if stored < count else 0
     if stored:
-        _store_blocks(drive, request, data if stored == count else data[: stored * length], length)
+        _append(drive, request, data if stored == count else data[: stored * length], length)
     if buffer:
         extent = Extent(request.nexus.initiator.name, first, stored, length)
         buffer.take(extent, fixed=bool(request.cdb.fixed), bad=bad)
@@ -164,8 +185,8 @@ def _store_what_fits(drive: TapeDrive, request: Request[BlockTransfer], data: Bu
         if stored < fitting:
             raise drive.medium_error(Sense.WRITE_ERROR, undone)
         raise CheckCondition(Sense.VOLUME_OVERFLOW, information=undone)
-    if index.end > capacity.early_warning:
-        raise CheckCondition(Sense.END_OF_MEDIUM_DETECTED, information=0)
+    if warning := capacity.warning_for(start, index.end):
+        raise CheckCondition(warning, information=0)
 
 
 class WriteFilemarks(Transfer):
@@ -193,12 +214,13 @@ def _check_marks(drive: TapeDrive, request: Request[WriteFilemarks]) -> None:
 )
 def write_filemarks(drive: TapeDrive, request: Request[WriteFilemarks]) -> Reply:
     if request.cdb.length:  # With 0 it only flushes, which hosts do to protected tapes too.
-        _check_writable(drive)
+        check_writable(drive)
+        drive.check_overwriting()
     return _slowly(drive, request, partial(_store_marks, drive, request), sync=not request.cdb.immediate)
 
 
 def _store_marks(drive: TapeDrive, request: Request[WriteFilemarks]) -> None:
-    count = request.cdb.length
+    count, start = request.cdb.length, drive.tape.index.end
     if 0 < 4 * count <= drive.capacity.nominal:
         drive.capacity.approach(drive.tape.index.end, 4 * count)
     stored = min(count, max(0, drive.capacity.end - drive.tape.index.end) // 4)
@@ -215,8 +237,8 @@ def _store_marks(drive: TapeDrive, request: Request[WriteFilemarks]) -> None:
         _drain(drive, buffer, first, count - stored, wholly=not buffered)
     if stored < count:
         raise CheckCondition(Sense.VOLUME_OVERFLOW, information=count - stored)
-    if stored and drive.past_early_warning:
-        raise CheckCondition(Sense.END_OF_MEDIUM_DETECTED, information=0)
+    if stored and (warning := drive.capacity.warning_for(start, drive.offset)):
+        raise CheckCondition(warning, information=0)
 
 
 class Erase(Fields):
@@ -227,12 +249,13 @@ class Erase(Fields):
 @command(0x19, "ERASE", Layout(6, Erase), access=Access.WRITE, effect=effects.ERASES, needs_medium=True)
 async def erase(drive: TapeDrive, request: Request[Erase]) -> None:
     """It leaves the end of data here."""
-    _check_writable(drive)
+    check_writable(drive)
+    drive.check_overwriting()
     if drive.model.erases_only_whole_tape:
         await drive.sync()
         if not request.cdb.long:
             return
         if drive.position:
             raise CheckCondition(Sense.NOT_ALLOWED_AWAY_FROM_BEGINNING)
-    await _make_room(drive, None)
+    await make_room(drive, None)
     await drive.sync()

@@ -54,6 +54,8 @@ class DiskRecord(TypedDict):
 class PositionRecord(TypedDict):
     file: NotRequired[int]
     block: int
+    partition: NotRequired[int]  # These two only on a tape that has several.
+    partitions: NotRequired[int]
 
 
 class ElementRecord(TypedDict):

@@ -9,7 +9,7 @@ from zlib import crc32
 from ..commands import persistent_out
 from ..gate.action import Action, ActionKind
 from ..gate.command import Request
-from ..gate.effects import Aspect
+from ..gate.effects import Aspect, Place
 from ..gate.footprint import Footprint, Observation
 from ..gate.gate import Gate
 from ..gate.target import Target
@@ -172,19 +172,19 @@ class HeldCommand(Arrival):
             blocks=self._blocks(position, _position(gate)),
         )
 
-    def _blocks(self, before: int | None, after: int | None) -> range | None:
+    def _blocks(self, before: Place | None, after: Place | None) -> range | None:
         effect = self.effect
         if effect.blocks:
             return range(min(each.start for each in effect.blocks), max(each.stop for each in effect.blocks))
         if before is not None and after is not None and (effect.transfers or effect.writes_data):
-            return range(before, max(after, before + 1))
+            return range(before.block, max(after.block, before.block + 1))
         return None
 
 
-def _position(gate: Gate) -> int | None:
-    """The number of a tape's next block."""
+def _position(gate: Gate) -> Place | None:
+    """That of a tape's next block."""
     shown = dict(gate.device.comparable_aspects()).get(Aspect.POSITION)
-    return shown if isinstance(shown, int) else None
+    return shown if isinstance(shown, Place) else None
 
 
 def _name(request: Request[Fields]) -> str:

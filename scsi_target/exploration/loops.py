@@ -11,6 +11,7 @@ from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from ..gate.effects import Place
 from ..gate.footprint import Footprint
 from .bounds import LONGEST_LOOP, POLLS
 from .steps import Loop, Outcome, Sent, Step
@@ -20,7 +21,7 @@ _REPEATS_TO_BE_STUCK = 10
 
 class _Exchange(NamedTuple):
     command: Hashable
-    position: int | None  # The same command means something else at another place on a tape.
+    position: Place | None  # The same command means something else at another place on a tape.
     answer: Hashable
 
 

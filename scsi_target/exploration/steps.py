@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from ..gate.effects import Place
 from ..gate.footprint import Footprint
 
 
@@ -58,7 +59,7 @@ class Outcome:
     why: str = ""  # The reason for a refusal.
     refused: bool = False  # With a conflict, a miscompare or BUSY.
     routine: bool = False  # It asked for status, and all was well.
-    position: int | None = None  # Where a tape was before it.
+    position: Place | None = None  # Where a tape was before it.
     blocks: range | None = None  # Those that it was for.
     commands: int = 1  # More for the rest of a stream.
     variants: tuple[str, ...] = ()  # Of an injection: the other ways in which it could have gone here.

@@ -24,6 +24,7 @@ class Entry(TypedDict):
     count: int
     first_block: int | None
     last_block: int | None
+    partition: int | None  # Of those blocks, unless it is a tape's first.
     outcome: str
     why: str
     routine: bool
@@ -67,6 +68,7 @@ def _entry(step: Step) -> Entry:
         "count": outcome.commands,
         "first_block": outcome.blocks[0] if outcome.blocks else None,
         "last_block": outcome.blocks[-1] if outcome.blocks else None,
+        "partition": (outcome.position.partition or None) if outcome.blocks and outcome.position else None,
         "outcome": outcome.text,
         "why": outcome.why,
         "routine": outcome.routine,
@@ -111,6 +113,8 @@ def _cell(entry: Entry) -> Text:
     cell, first, last = Text(entry["command"]), entry["first_block"], entry["last_block"]
     if first is not None:
         cell.append(f" at {first}" if first == last else f" at {first}-{last}")
+    if entry["partition"]:
+        cell.append(f" of partition {entry['partition']}")
     if entry["count"] > 1:
         cell.append(f", {entry['count']:,} times")
     if entry["outcome"] != "GOOD":

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -58,18 +59,22 @@ class DataFolder:
     def unit_folder(self, target: str, lun: int) -> Path:
         return unit_folder(self.path, target, lun)
 
-    def image(self, name: str, *, read_only: bool) -> Path:
-        """The file that a device is to use for an `image` of the user's."""
+    def image(self, name: str, *, read_only: bool, beside: Sequence[Path] = ()) -> Path:
+        """The file that a device is to use for an `image` of the user's. Those `beside` it belong to it."""
         if self._copies is None or read_only:
             return Path(name)
         original = Path(name).resolve()
         if original not in self._copies:
             place = self.path / f"image{len(self._copies)}"
             place.mkdir()
-            self._copies[original] = copy = place / Path(name).name
-            for suffix in ("", ".json"):  # A cartridge has its metadata beside it.
-                if (source := Path(name + suffix)).is_file():
-                    copy_sparse(source, copy.with_name(copy.name + suffix))
+            self._copies[original] = place / Path(name).name
+            for source in (
+                Path(name),
+                Path(name + ".json"),
+                *beside,
+            ):  # The second is a cartridge's metadata.
+                if source.is_file():
+                    copy_sparse(source, place / source.name)
         return self._copies[original]
 
     def relative(self, path: Path) -> Path:

@@ -22,6 +22,7 @@ class Format:
     width: int  # In tenths of a millimetre.
     tracks: int
     secondary: int | None = None
+    steps: int = 1  # A partition takes a whole number of these equal shares of the tape.
 
 
 # From the manuals: every code, Quantum's bit densities, and the AIT-3Ex and AIT-1 descriptors.
@@ -38,6 +39,10 @@ AIT1 = Format(0x30, "SONY", "AIT-1", "AdvIntelligentTape1", 0x11D7, 0x50, 1)
 AIT2 = Format(0x31, "SONY", "AIT-2", "AdvIntelligentTape2", 0x179F, 0x50, 1)
 AIT3 = Format(0x32, "SONY", "AIT-3", "AdvIntelligentTape3", 0x179F, 0x50, 1)
 AIT3EX = Format(0xB3, "SONY", "AIT-3 Ex", "AdvIntelligentTape3E", 0x179F, 0x50, 1, secondary=0x30)
+# The steps follow from tables 9 and 10 of IBM's LTO SCSI Reference.
+LTO7 = Format(0x5C, "LTO-CVE", "U-732", "Ultrium 7/32T", 19107, 127, 3584, steps=56)
+LTO_M8 = Format(0x5D, "LTO-CVE", "U-832M", "Ultrium M8/32T", 19107, 127, 5376, steps=84)
+LTO8 = Format(0x5E, "LTO-CVE", "U-832", "Ultrium 8/32T", 20669, 127, 6656, steps=104)
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class CartridgeType:
     # The native capacity in each format, the usual one first. A cleaning cartridge has none.
     capacities: Mapping[Format, int] = field(default_factory=dict)
     metres: int = 0  # 0 where no manual gives the tape's length.
+    worm: bool = False  # Write once, read many.
 
     @property
     def cleans(self) -> bool:
@@ -72,6 +78,11 @@ CARTRIDGE_TYPES = {
         CartridgeType("ait-2", "SDX2-50C", 0x00, {AIT2: 50 * GB}),
         CartridgeType("ait-1", "SDX1-35C", 0x00, {AIT1: 35 * GB}),
         CartridgeType("ait-cleaning", "AIT cleaning tape", 0x00),
+        CartridgeType("lto-8", "Ultrium 8", 0x88, {LTO8: 12_000 * GB}),
+        CartridgeType("lto-8-worm", "Ultrium 8 WORM", 0x8C, {LTO8: 12_000 * GB}, worm=True),
+        CartridgeType("lto-7", "Ultrium 7", 0x78, {LTO7: 6_000 * GB, LTO_M8: 9_000 * GB}),
+        CartridgeType("lto-7-worm", "Ultrium 7 WORM", 0x7C, {LTO7: 6_000 * GB}, worm=True),
+        CartridgeType("lto-cleaning", "Ultrium cleaning cartridge", 0x00),
     )
 }
 
