@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import MediaError
+from ..errors import MediaError, StorageError
 from ..reporting.progress import showing
 from ..text.spelling import printable
 from .common import console, examples, table
@@ -18,6 +18,39 @@ if TYPE_CHECKING:
     from ..media.tape.image import TapImage
 
 _image = click.argument("image", type=click.Path(path_type=Path))
+_partition = click.option(
+    "--partition",
+    type=click.IntRange(0),
+    metavar="NUMBER",
+    help="Of an LTO cartridge. By default, the first: 0.",
+)
+
+
+def _partitions(image: Path, number: int | None) -> list[Path]:
+    """The image of that partition, or with no number those of all."""
+    from ..media.tape.partitions import stored_partitions
+
+    try:
+        paths = stored_partitions(image)
+    except StorageError as error:
+        if number:
+            raise
+        click.echo(printable(f"Warning: {error}"), err=True)  # The first partition can do without metadata.
+        paths = [image]
+    if number is None:
+        return paths
+    if number >= len(paths):
+        raise MediaError(
+            f"{image} has {len(paths)} partition(s), counted from 0, so there is no partition {number}"
+        )
+    return [paths[number]]
+
+
+def _one_partition(image: Path, number: int | None) -> Path:
+    paths = _partitions(image, number)
+    if len(paths) > 1:
+        click.echo(f"This is partition 0 of {len(paths)}; --partition chooses another.", err=True)
+    return paths[0]
 
 
 def _open(path: Path) -> "closing[TapImage]":
@@ -48,7 +81,7 @@ def tape() -> None:
 @_image
 @click.argument("files", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option(
-    "--type", metavar="TYPE", help="Such as dlttape-iv, sdlt-ii or ait-3. By default, the drive's own."
+    "--type", metavar="TYPE", help="Such as dlttape-iv, sdlt-ii, ait-3 or lto-8. By default, the drive's own."
 )
 @click.option("--barcode", default="", help="By default, the file's name.")
 @click.option("--capacity", metavar="SIZE", help="By default, the type's.")
@@ -56,9 +89,9 @@ def tape() -> None:
 @click.option("--block-size", type=click.IntRange(1, 2**24 - 1), default=10240, show_default=True)
 def create(image: Path, files: tuple[Path, ...], block_size: int, **facts: Any) -> None:
     """Make IMAGE: blank, or with each of FILES and a filemark after it."""
-    from ..media.tape.cartridge import Metadata, metadata_file
     from ..media.tape.cartridge_config import CartridgeConfig
     from ..media.tape.image import TapImage
+    from ..media.tape.metadata import Metadata, metadata_file
 
     config = CartridgeConfig(image=str(image), **facts)
     capacity = config.capacity if isinstance(config.capacity, int) else None
@@ -91,11 +124,12 @@ def create(image: Path, files: tuple[Path, ...], block_size: int, **facts: Any) 
 @_image
 @click.option("--blocks", is_flag=True, help="A line for each block, not each file.")
 @click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
-def list_contents(image: Path, blocks: bool, as_json: bool) -> None:
+@_partition
+def list_contents(image: Path, partition: int | None, blocks: bool, as_json: bool) -> None:
     """List the files on IMAGE. They count from 0, as in `mt`."""
     from ..media.tape import files as tape_files
 
-    with _open(image) as opened:
+    with _open(_one_partition(image, partition)) as opened:
         rows = table("File", "First block", "Blocks", "Bytes", "Shortest", "Longest", "Bad", "Filemark")
         for file in tape_files.files(opened):
             if blocks:
@@ -124,10 +158,12 @@ def list_contents(image: Path, blocks: bool, as_json: bool) -> None:
 @click.option(
     "--output", "-o", type=click.Path(path_type=Path), help="A new file. By default, standard output."
 )
-def extract(image: Path, number: int, output: Path | None) -> None:
+@_partition
+def extract(image: Path, number: int, partition: int | None, output: Path | None) -> None:
     """Copy out file NUMBER of IMAGE, counting from 0."""
     from ..media.tape import files as tape_files
 
+    image = _one_partition(image, partition)
     with _open(image) as opened, ExitStack() as stack, ExitStack() as undo:
         files = list(tape_files.files(opened))
         if number >= len(files):
@@ -155,8 +191,19 @@ def extract(image: Path, number: int, output: Path | None) -> None:
 
 @tape.command(epilog=examples(_CREATE, "tape verify t.tap"))
 @_image
-def verify(image: Path) -> None:
+@click.option("--partition", type=click.IntRange(0), metavar="NUMBER", help="By default, all.")
+def verify(image: Path, partition: int | None) -> None:
     """Read every block of IMAGE, and exit 1 if one is bad or torn. The format has no checksums."""
+    paths, problems = _partitions(image, partition), 0
+    for number, path in enumerate(paths):
+        if len(paths) > 1:
+            click.echo(f"Partition {number}:")
+        problems += _count_problems(path)
+    if problems:
+        raise SystemExit(1)
+
+
+def _count_problems(image: Path) -> int:
     from ..media.tape import files as tape_files
 
     with _open(image) as opened, showing("Reading", len(opened)) as advance:
@@ -171,8 +218,7 @@ def verify(image: Path) -> None:
             problems += 1
             click.echo(f"the last {opened.torn_bytes} bytes are a torn record, which a drive will not show")
         click.echo(f"{good} good block(s), {len(opened.index.filemarks)} filemark(s), {problems} problem(s)")
-    if problems:
-        raise SystemExit(1)
+    return problems
 
 
 COMMANDS = (tape,)
