@@ -31,7 +31,15 @@ def test_without_the_fixture():
     with Lab() as lab, Host(lab.portal, name="backup", lun=1) as host:
         assert host.write(b"a block") == GOOD
 ```"""
-DECODED = ("InquiryData", "Capacity", "PersistentReservation", "Registrant", "ElementStatus", "TocEntry")
+DECODED = (
+    "InquiryData",
+    "Capacity",
+    "PersistentReservation",
+    "Registrant",
+    "TapePosition",
+    "ElementStatus",
+    "TocEntry",
+)
 INTERNAL = ("assembly", "config", "variables", "print_to", "launch")
 INTERNAL += ("power_on", "come_up", "learn_addresses", "remove")
 

@@ -17,6 +17,7 @@ SpaceOver = Literal["blocks", "filemarks", "sequential_filemarks", "end_of_data"
 
 _SPACE_CODES = {"blocks": 0, "filemarks": 1, "sequential_filemarks": 2, "end_of_data": 3, "setmarks": 4}
 _PLENTY = 0xFFFF
+_THE_REST = 0xFFFF  # As a partition's size.
 
 
 class Call(NamedTuple):
@@ -261,11 +262,13 @@ class Commands(ABC, Generic[R]):
             raise CommandError(f"SPACE takes a count of 24 bits, over one of {', '.join(_SPACE_CODES)}")
         return self._send(Call(_pack("BBTx", 0x11, _SPACE_CODES[over], count & 0xFF_FFFF)))
 
-    def locate(self, block: int) -> R:
-        return self._send(Call(_pack("BxxIxxx", 0x2B, block)))
+    def locate(self, block: int, *, partition: int | None = None) -> R:
+        return self._send(Call(_pack("BBxIxBx", 0x2B, (partition is not None) << 1, block, partition or 0)))
 
-    def read_position(self) -> R:
-        """`value` is the number of the next block."""
+    def read_position(self, *, long: bool = False) -> R:
+        """`value` is the number of the next block, or in the `long` form a TapePosition."""
+        if long:
+            return self._send(Call(_pack("BBxxxxxxxx", 0x34, 6), read=32, decode=values.long_position))
         return self._send(Call(_pack("Bxxxxxxxxx", 0x34), read=20, decode=values.position))
 
     def erase(self, *, long: bool = False) -> R:
@@ -276,6 +279,40 @@ class Commands(ABC, Generic[R]):
 
     def unload(self) -> R:
         return self._send(Call(_pack("BxxxBx", 0x1B, 0)))
+
+    # LTO.
+
+    def select_partitions(self, megabytes: list[int]) -> R:
+        """The size of each partition that `format_medium` is to make. One may be 0, for the rest."""
+        if not 1 <= len(megabytes) <= 4:
+            raise CommandError("a tape has from one to four partitions")
+        exponent = 6 if max(megabytes) < _THE_REST else 9
+        sizes = [-(-each // 10 ** (exponent - 6)) or _THE_REST for each in megabytes]
+        page = _pack("BBBBBBBx", 0x11, 14, 3, len(sizes) - 1, 0x3C, 3, exponent)
+        return self.mode_select(_pack("xxBx", 0x10) + page + _pack("HHHH", *sizes, 0, 0, 0))
+
+    def format_medium(self, *, partitioned: bool = True) -> R:
+        """Erase the whole tape, and give it the partitions that were selected, or else just one."""
+        return self._send(Call(_pack("BxBxxx", 0x04, partitioned)))
+
+    def allow_overwrite(self, block: int, *, partition: int = 0) -> R:
+        """In append-only mode, allow one write at the present position, which this must be."""
+        return self._send(Call(_pack("BxBBQxxxx", 0x82, 1, partition, block)))
+
+    def set_encryption(
+        self, key: bytes | None, *, name: str = "", local: bool = False, mixed: bool = False
+    ) -> R:
+        """A key of 32 bytes, or None for none: for all hosts, or with `local` for this one.
+
+        With `mixed`, blocks that are not encrypted can be read too.
+        """
+        modes = (0, 0) if key is None else (2, 3 if mixed else 2)
+        key, label = bytes(32) if key is None else key, name.encode()
+        body = _pack("BxBBBxxxxxxxxxH", 0x20 if local else 0x40, *modes, 1, len(key)) + key
+        if label:
+            body += _pack("xxH", len(label)) + label
+        data = _pack("HH", 0x10, len(body)) + body
+        return self._send(Call(_pack("BBHxxIxx", 0xB5, 0x20, 0x10, len(data)), data))
 
     # Changer.
 

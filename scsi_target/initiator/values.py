@@ -22,6 +22,12 @@ class PersistentReservation(NamedTuple):
     type: str
 
 
+class TapePosition(NamedTuple):
+    partition: int
+    block: int
+    file: int
+
+
 class Registrant(NamedTuple):
     key: int
     initiator: str
@@ -97,6 +103,10 @@ def registrants(data: bytes) -> list[Registrant]:
 
 def position(data: bytes) -> int:
     return int.from_bytes(data[4:8])
+
+
+def long_position(data: bytes) -> TapePosition:
+    return TapePosition(int.from_bytes(data[4:8]), int.from_bytes(data[8:16]), int.from_bytes(data[16:24]))
 
 
 def capacity(data: bytes) -> Capacity:
