@@ -11,13 +11,14 @@ from scsi_target.commands.table import command_table
 from scsi_target.configuration.registry import find_model
 from scsi_target.configuration.schema import json_schema
 from scsi_target.gate.decoder import access_class
+from scsi_target.gate.personality import page_name
 from scsi_target.media.tape.cartridge_types import CARTRIDGE_TYPES
 from scsi_target.reservations.terms import Access, Rule
 
 ROOT = Path(__file__).parent.parent
 MODELS = {
     name: find_model(name)
-    for name in ("dx-series", "dlt8000", "sdlt600", "ait3", "sdx700c", "dr706s", "disk")
+    for name in ("dx-series", "dlt8000", "sdlt600", "ait3", "sdx700c", "lto8", "dr706s", "disk")
 }
 NOTICE = "<!-- Made by docs/generate.py. -->"
 # Whether a class passes a RESERVE, a Write Exclusive type and an Exclusive Access type.
@@ -39,6 +40,10 @@ def table(headings, rows):
 
 def codes(numbers):
     return ", ".join(f"{number:02X}h" for number in sorted(numbers)) or "none"
+
+
+def by_code(pages):
+    return sorted(pages, key=lambda page: (page.code, page.subpage))
 
 
 def bullets(items):
@@ -65,9 +70,13 @@ def reservation_section(model):
             groups[PASSES[access]].append(name)
     facts = [
         "RESERVE(6)" + (", with third party" if rules.third_party_6 else ", without third party"),
-        *["RESERVE(10), with third party" + " and LongID" * rules.long_id] * rules.reserve_10,
-        *["Element reservations, with third party"] * rules.elements,
     ]
+    if rules.reserve_10 and "third_party" in rules.refused_10:
+        facts.append("RESERVE(10), without third party")
+    elif rules.reserve_10:
+        facts.append("RESERVE(10), with third party" + (" and LongID" if rules.long_id else ""))
+    if rules.elements:
+        facts.append("Element reservations, with third party")
     for size, refused in ((6, rules.refused_6), (10, rules.refused_10)):
         if refused:
             facts.append(f"5/24/00 in RESERVE({size}) for a non-zero `{'`, `'.join(refused)}`")
@@ -96,7 +105,7 @@ def device_page(name, model):
         ("Vendor, product, revision", f"`{identity.vendor}`, `{identity.product}`, `{identity.revision}`"),
         ("Version byte", identity.version),
         ("VPD pages", codes([0, *identity.vpd] if identity.vpd else [])),
-        ("Mode pages", codes(page.code for page in model.mode_pages)),
+        ("Mode pages", ", ".join(page_name(page.key) for page in by_code(model.mode_pages)) or "none"),
         ("Log pages", codes([0, *model.log_pages] if model.log_pages else [])),
         ("Sense length", model.sense_length),
     ]
