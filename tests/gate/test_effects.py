@@ -93,6 +93,29 @@ def meaningful(host):
     ]
 
 
+def meaningful_on_lto(host):
+    key = KEYS[host]
+    return [
+        *(BUILD.locate(block, partition=partition) for block in (0, 1) for partition in (0, 1)),
+        raw("92 1A 00 01 0000000000000000 00 00 00 00"),  # LOCATE(16), to the end of partition 1.
+        BUILD.select_partitions([key, 0]),
+        BUILD.format_medium(),
+        raw("0B 00 00 FFFF 00"),  # SET CAPACITY.
+        *(BUILD.allow_overwrite(block) for block in (0, 1)),
+        BUILD.mode_select(
+            bytes.fromhex("00001000 5001 001C 00 12 0100").ljust(36, b"\0")
+        ),  # Append-only, and a warning.
+        BUILD.mode_select(
+            bytes.fromhex("00001000 4AF0 001C 02 04 40").ljust(36, b"\0")
+        ),  # A checksum on reading.
+        BUILD.set_encryption(host.encode() * 32, mixed=True),
+        BUILD.set_encryption(host.encode() * 32, local=True),
+        *(raw(f"A2 20 {page} 0000 00000100 00 00") for page in ("0020", "0021")),
+        BUILD.log_sense(0x17),
+        BUILD.persistent_reserve(key, "exclusive_access_registrants_only"),
+    ]
+
+
 class Bench:
     """A lab with no sockets, and two hosts."""
 
@@ -135,6 +158,11 @@ class Bench:
         if gate.device.not_ready:
             for cdb in ("1B 00 00 00 01 00", "1B 00 00 00 03 00"):
                 await gate.run(self.sessions["a"].luns[lun], bytes.fromhex(cdb))
+            self.sessions["b"].luns[lun].attentions.clear()
+        if gate.unit.config.model == "lto8" and gate.device.rewound_by_restart:
+            divide = [BUILD.select_partitions([1, 0]), BUILD.format_medium()]
+            for call in [BUILD.load(), *(divide if len(gate.device.images) == 1 else [])]:
+                await gate.run(self.sessions["a"].luns[lun], call.cdb, call.data)
             self.sessions["b"].luns[lun].attentions.clear()
 
     async def do(self, host, lun, what):
@@ -186,6 +214,8 @@ async def commands_that_work(bench, lun, rng):
         calls += [
             each for each in meaningful(host) if gate.unit.commands.find(each.cdb[0], each.cdb[1] & 0x1F)
         ]
+        if gate.unit.config.model == "lto8":
+            calls += meaningful_on_lto(host)
     covered = {gate.unit.commands.find(each.cdb[0], each.cdb[1] & 0x1F) for each in found["a"]}
     for command in gate.unit.commands.commands:
         assert command.effect is not None, command.name
@@ -218,6 +248,7 @@ CASES = {
     "dlt8000": {0: {"model": "dlt8000", **TAPE}},
     "sdlt600 with a buffer": {0: {"model": "sdlt600", "volatile_cache": True, **TAPE}},
     "sdx700c": {0: {"model": "sdx700c", **TAPE}},
+    "lto8": {0: {"model": "lto8", "volatile_cache": True, "cartridge": {"barcode": "T1", "capacity": "9MB"}}},
     "dr706s": {0: {"model": "dr706s"}},
     "dx-series": {0: LIBRARY, 1: {"model": "dlt8000"}},
     "dx-series and its drive": {0: LIBRARY, 1: {"model": "sdlt600"}},

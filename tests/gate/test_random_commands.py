@@ -7,12 +7,14 @@ from itertools import count
 import pytest
 
 from scsi_target import GOOD, Lab
+from tests import support
 from tests.discs import MixedDisc
-from tests.support import LUNS, sense
+from tests.support import sense
 
 pytestmark = pytest.mark.system  # For the time that it takes.
 
 ROUNDS = 2500
+LUNS = {**support.LUNS, "lto8": 5}
 
 
 def noise(rng, size):
@@ -39,7 +41,7 @@ def test_random_commands(model, rules, tmp_path):
         **{
             lun: {"model": name, "cartridge": {"barcode": name, "capacity": "2MiB"}}
             for name, lun in LUNS.items()
-            if 0 < lun < 4
+            if lun not in (0, 4)
         },
         4: {"model": "dr706s", "disc": MixedDisc(tmp_path).path},
     }
@@ -47,7 +49,7 @@ def test_random_commands(model, rules, tmp_path):
     if rules == "unkind":  # With a clock that leaps whenever it is read.
         faults, clock = [{"medium_error": 2}], count(0, 20).__next__
         for number, lun in luns.items():
-            lun |= {"timing": 1} | ({"volatile_cache": True} if 0 < number < 4 else {})
+            lun |= {"timing": 1} | ({"volatile_cache": True} if number not in (0, 4) else {})
     else:
         luns[LUNS[model]]["reservations"] = rules
     targets = [{"name": "iqn.2026-12.test:lab", "luns": luns}]
