@@ -9,8 +9,8 @@ import pytest
 from tests.support import AIT, CHANGER, DRIVES, alone, config, messages, need
 from tests.tapes import read_all
 
-# btape takes minutes for each model, so one is tested unless more are named here.
-BTAPE_MODELS = os.environ.get("BTAPE_MODELS", "dlt8000").split()
+# btape takes minutes for each model, so two are tested unless more are named here.
+BTAPE_MODELS = os.environ.get("BTAPE_MODELS", "dlt8000 lto8").split()
 BTAPE_CONFIG = """
 Storage {{ Name = sd; WorkingDirectory = /tmp; Pid Directory = /tmp }}
 Director {{ Name = director; Password = "unused" }}
