@@ -76,9 +76,9 @@ def fill_disk(folder, wanted):
 
 
 @contextmanager
-def ours(iso, disk, program=CLI):
+def ours(iso, disk, program=CLI, model="sdlt600"):
     tapes = range(FIRST_TAPE, FIRST_TAPE + STREAMS)
-    luns = {lun: {"model": "sdlt600", "cartridge": {"barcode": f"T{lun}"}} for lun in tapes}
+    luns = {lun: {"model": model, "cartridge": {"barcode": f"T{lun}"}} for lun in tapes}
     luns |= {CDROM: {"model": "dr706s", "disc": str(iso)}, DISK: {"model": "disk", "image": "disk"}}
     with scratch() as folder:
         fill_disk(folder, disk)
@@ -162,15 +162,27 @@ class Bench:
         for each in TAPE:
             row(each, spread([a / b for a, b in zip(rates[True, each], rates[False, each], strict=True)]))
 
+    def lto(self):
+        heading("Workload", "Ratio of lto8 to sdlt600", "Ratio of processor time")
+        figures = defaultdict(list)
+        start = partial(ours, self.iso, disk=False)
+        for first, second in self.orders("lto8", "sdlt600"):
+            with start(model=first) as one, start(model=second) as other:
+                for each, (model, running) in product(TAPE, ((first, one), (second, other))):
+                    figures[model, each].append(self.measure(*running, each))
+        for each in TAPE:
+            pairs = list(zip(figures["lto8", each], figures["sdlt600", each], strict=True))
+            row(each, *(spread([new[n] / old[n] for new, old in pairs]) for n in (0, 1)))
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--only", choices=[*PARTS, "reserved"], action="append")
+    parser.add_argument("--only", choices=[*PARTS, "reserved", "lto"], action="append")
     parser.add_argument("--no-polling", action="store_true")
     parser.add_argument("--against", metavar="PROGRAM", help="another release's scsi-target, in place of tgt")
     options = parser.parse_args()
-    peer, name, parts = theirs, "tgt", [*PARTS, "reserved"]
+    peer, name, parts = theirs, "tgt", [*PARTS, "reserved", "lto"]
     if options.against:
         # With this checkout on its path, the other release would run our code.
         program = ["env", "--unset=PYTHONPATH", options.against]
@@ -183,6 +195,8 @@ def main():
         for part in options.only or parts:
             if part in PARTS:
                 bench.versus(PARTS[part], peer)
+            elif part == "lto":
+                bench.lto()
             else:
                 bench.reserved()
 
