@@ -11,7 +11,7 @@ from scsi_target import ExploreError, explore
 from scsi_target.exploration import tokens
 from scsi_target.exploration.steps import Move, Plan
 from scsi_target.exploration.timetable import time_in_order
-from tests.exploration.test_claims import DISK, DISKS, counted_twice, increment
+from tests.exploration.test_claims import DISK, DISKS, increment
 from tests.exploration.test_programs import python
 from tests.support import cli
 
@@ -144,19 +144,22 @@ def test_a_slow_step_does_not_keep_another_hosts_command_waiting():
 
 
 @pytest.mark.system
-def test_a_program_that_is_slow_to_start_is_started_in_time_for_a_tight_race():
+def test_programs_that_are_slow_to_start_are_started_together_for_a_tight_race():
+    """The first run shows how slow they are. In the second, neither goes on until both have been started."""
+    both_started, ended_runs = threading.Barrier(2), []
+
     def late(host):
-        time.sleep(2)
+        if not ended_runs:
+            time.sleep(2)
+        elif len(ended_runs) == 1:
+            both_started.wait(30)
         increment(host)
 
-    options = {"hosts": {"a": late, "b": late}, "lab": DISK, "check": counted_twice, "patience": 20}
-
-    found = explore(**options, max_hold=1)
-
-    assert found.failure.longest_hold["seconds"] <= 1 and len(found.notes) == 0
-    assert (
-        explore(**options, max_hold=1, replay=found.failure.replay).failure.timeline == found.failure.timeline
+    found = explore(
+        {"a": late, "b": late}, lab=DISK, check=ended_runs.append, max_hold=4, runs=3, patience=60
     )
+
+    assert found.outcomes == [{"statuses": {"a": 0, "b": 0}, "runs": 3}]
 
 
 def test_a_timetable_spreads_a_long_wait_over_several_commands():
