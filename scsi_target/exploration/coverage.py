@@ -74,7 +74,7 @@ class Coverage:
         if self.nondeterminism:
             notes.append(
                 f"a program does not repeat itself: {self.nondeterminism}. It may depend on chance, the time "
-                "or a file, so orders may have been missed"
+                "or a file, or leave a daemon running, so orders may have been missed"
             )
         if self._unordered:
             unordered = "; ".join(sorted(self._unordered))
