@@ -1,10 +1,18 @@
-"""How soon `explore` finds each planted bug, beside how often plain simultaneous starts hit it."""
+"""How soon `explore` finds each planted bug, beside how often plain simultaneous starts hit it.
+
+With --real it searches the real programs of examples/races instead, which needs all that the guest does.
+"""
 
 import argparse
+import json
 import logging
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from concurrent.futures import wait
+from pathlib import Path
 
 from benchmarks.planted import IN_PYTHON, WITH_OTHER_CLIENTS
 from scsi_target import explore
@@ -13,6 +21,7 @@ from scsi_target.exploration.harness import Harness
 
 REPLAYS = 10
 HUNG_SECONDS = 2
+REAL = {path.stem: path for path in sorted(Path(__file__).parent.parent.glob("examples/races/*.sh"))}
 
 
 def plain_start_fails(hosts, lab=None, setup=None, check=None, **unused):
@@ -29,10 +38,32 @@ def plain_start_fails(hosts, lab=None, setup=None, check=None, **unused):
         return bool(check and harness.prepare("check", check, statuses)().ended.result())
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--starts", type=int, default=200)
-    starts = parser.parse_args().starts
+def search_real(name, *flags):
+    """Gives the report's JSON."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        [REAL[name], "--json", *flags], stdout=subprocess.PIPE, env=os.environ | {"PATH": path}
+    )
+    if not done.stdout:
+        raise RuntimeError(f"{REAL[name]} exited with {done.returncode} and gave no report")
+    return json.loads(done.stdout)
+
+
+def real_programs(names):
+    print("| Program | Result | Runs | Switches | Longest hold | Seconds | Token, or outcomes |")
+    for name in names:
+        began = time.monotonic()
+        found = search_real(name)
+        seconds, failure = time.monotonic() - began, found["failure"]
+        hold = f"{(failure or found)['longest_hold']['seconds']:.1f} s"
+        if failure:
+            row = failure["kind"], found["runs"], failure["switches"], hold, round(seconds), failure["replay"]
+        else:
+            row = "passed", found["runs"], "", hold, round(seconds), found["outcomes"]
+        print(f"| {name} | " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def planted_bugs(starts):
     logging.disable(logging.WARNING)
     print("| Bug | Found as | In run | Switches | Replays | Plain hits | Twin's runs | Runs a second |")
     for case in IN_PYTHON | WITH_OTHER_CLIENTS:
@@ -56,6 +87,17 @@ def main():
             verdict,
         )
         print("| " + " | ".join(map(str, row)) + f" | {rate:.0f} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--starts", type=int, default=200)
+    parser.add_argument("--real", nargs="*", choices=REAL, help="With no name, all of them.")
+    options = parser.parse_args()
+    if options.real is None:
+        planted_bugs(options.starts)
+    else:
+        real_programs(options.real or REAL)
 
 
 if __name__ == "__main__":
