@@ -9,13 +9,13 @@ import argparse
 import random
 from functools import partial
 
-from benchmarks.planted import lab_of
+from benchmarks.planted import lab_of, reconnects_without_reserving, reserves_in_opposite_orders
 from scsi_target import explore
 
 PATTERNS = ("abab", "abbab", "abbaab")
 
 
-def orders_explored(commands, runs, seed=0):
+def orders_explored(commands, runs, **options):
     orders, order = [], []
 
     def job(name, host):
@@ -28,7 +28,7 @@ def orders_explored(commands, runs, seed=0):
         order.clear()
 
     found = explore(
-        {name: partial(job, name) for name in "ab"}, lab=lab_of("disk"), check=check, runs=runs, seed=seed
+        {name: partial(job, name) for name in "ab"}, lab=lab_of("disk"), check=check, runs=runs, **options
     )
     return found, orders
 
@@ -50,11 +50,43 @@ def runs_for_hosts_that_share_no_block():
     return found.runs if found.complete else None
 
 
+def runs_of_shards(search, shards):
+    """`search` takes a shard, and must be complete."""
+    reports = [search(shard=f"{number}/{shards}") for number in range(1, shards + 1)]
+    assert all(each.complete for each in reports)
+    return [each.runs for each in reports]
+
+
+def print_shards(shards):
+    print(f"| Search | Runs of one job | Runs of each of {shards} shards |")
+    searches = {
+        "Two hosts write one block five times": lambda shard: orders_explored(5, 500, shard=shard)[0],
+        "The twin of reconnects without reserving": partial(
+            explore, **reconnects_without_reserving(True, None)
+        ),
+        "The twin of reserves in opposite orders": partial(
+            explore, **reserves_in_opposite_orders(True, None)
+        ),
+    }
+    for title, search in searches.items():
+        print(f"| {title} | {runs_of_shards(search, 1)[0]} | {runs_of_shards(search, shards)} |", flush=True)
+    orders = [
+        order for k in range(shards) for order in orders_explored(30, 125, shard=f"{k + 1}/{shards}")[1]
+    ]
+    print(f"{shards} shards of 125 runs, with 30 commands a host: {len(set(orders))} different orders")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--commands", type=int, nargs="+", default=[30, 100, 300])
+    parser.add_argument(
+        "--shards", type=int, help="Show how so many shards divide a search, and nothing else."
+    )
     options = parser.parse_args()
+    if options.shards:
+        print_shards(options.shards)
+        return
     runs = runs_for_hosts_that_share_no_block()
     print(f"Two hosts that each write six scattered blocks of their own: {runs} run(s)")
     print(f"| Commands a host | {' | '.join(PATTERNS)} | Orders repeated | Switches in full |")
