@@ -297,7 +297,7 @@ class TapeDrive(BufferedDevice):
     def end_tape_at(self, number: int) -> bool:
         """Take back the last objects, which never left the buffer. Gives whether the image allowed it."""
         try:
-            self.loaded.cut(self.tape, self.partition, number)
+            self.loaded.cut(self.tape, self.partition, number, sync=False)  # This is the event loop.
         except OSError as error:
             self.write_error(error)
             return False

@@ -188,13 +188,13 @@ class Cartridge:
         name = hashlib.sha256(os.fsencode(folder.relative(image))).hexdigest()[:16]
         return folder.cache / f"{self.barcode.upper()}-{name}.index"
 
-    def cut(self, image: TapImage, partition: int, number: int) -> None:
+    def cut(self, image: TapImage, partition: int, number: int, *, sync: bool = True) -> None:
         """The metadata first forgets what is to go, so that it still fits the image after a crash."""
         image.verify()
         self.note_change()
         facts = self.metadata.partition(partition)
         self._store(facts, "beginning", facts.beginning[: image.index.offset(number)])
-        image.cut(number)
+        image.cut(number, sync=sync)
 
     def sync(self, images: Sequence[TapImage]) -> None:
         for image, facts in zip(images, self.metadata.partitions, strict=True):

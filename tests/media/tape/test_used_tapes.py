@@ -172,3 +172,17 @@ def test_a_cut_that_a_killed_target_left_unsynced_is_synced_at_the_next_load(tap
     tape.load().check()
 
     assert {path.stat().st_ino, path.parent.stat().st_ino} <= set(synced)
+
+
+def test_an_emulated_power_cut_leaves_its_sync_to_the_next_write(start_lab, monkeypatch):
+    """It runs on the event loop, where a sync would hold up every other device."""
+    lab, sizes, fsync = start_lab(alone("sdlt600", volatile_cache=True)), [], os.fsync
+    tape = lab.host()
+    assert [tape.write(OLD), tape.write_filemarks(0), tape.write(b"lost")] == [GOOD] * 3
+    monkeypatch.setattr(os, "fsync", lambda fd: (fsync(fd), sizes.append(os.fstat(fd).st_size)))
+
+    lab.power_cut(0)
+    assert sizes == []
+
+    tape.clear_attentions()
+    assert (tape.locate(1), tape.write(b"anew"), sizes) == (GOOD, GOOD, [len(record(OLD))])
