@@ -14,7 +14,7 @@ from ...storage import shortening
 from ...storage.blocks import reserve
 from ...storage.files import sync_path
 from ..served_file import ImageChanged, ServedFile
-from .format import FILEMARK, SETMARK, TapReader
+from .format import FILEMARK, SETMARK, TapReader, stored_size
 from .index import LENGTH_BITS, LENGTH_MASK, TapIndex
 from .kinds import BEGINNING_SIZE, same_beginning
 from .note import Run, WritingNote
@@ -61,7 +61,10 @@ class TapImage:
         self._run_length: int | None = None
         self._room, self._has_spare = 0, False  # Up to where the file has blocks, and whether beyond its end.
         self._buffer = memoryview(b"")
-        self._buffered: tuple[int, memoryview] | None = None
+        self._buffered: int | None = None  # The number of the record that is in the buffer.
+        # A stream repeats one length, so what follows from the last one is kept.
+        self._views = 0, self._buffer, self._buffer  # A length, a record of that length, and its data.
+        self._framing = 0, b"", b"", 0  # A length, the bytes before and after the data, and the size of all.
         run = self._note.read()
         self._descriptor, status, self.protection = open_tape(
             path,
@@ -101,27 +104,30 @@ class TapImage:
 
     def read(self, number: int) -> memoryview:
         """A record's data, good until the next read. Marks are for the caller to rule out."""
-        buffered = self._buffered
-        if buffered and buffered[0] == number:
-            return buffered[1]
+        length, record, data = self._views
+        if number == self._buffered:
+            return data
+        self._buffered = None
         entry = self.index.entries[number]
-        length = entry & LENGTH_MASK
+        if entry & LENGTH_MASK != length:
+            length, record, data = self._views = self._views_for(entry & LENGTH_MASK)
         if not length:
             raise BadBlock
-        size = length + (length & 1) + 8
+        got = os.preadv(self._descriptor, (record,), entry >> LENGTH_BITS)
+        # The trailer follows the pad byte, or in the E11 variant the data.
+        framed = (got == len(record) and _word_at(record, -4)[0] == length) or (
+            got >= length + 8 and _word_at(record, length + 4)[0] == length
+        )
+        if not framed or _word_at(record)[0] != length:
+            raise BadBlock
+        self._buffered = number
+        return data
+
+    def _views_for(self, length: int) -> tuple[int, memoryview, memoryview]:
+        size = stored_size(length)
         if size > len(self._buffer):
             self._buffer = memoryview(bytearray(size))
-        view, self._buffered = self._buffer, None
-        got = os.preadv(self._descriptor, (view[:size],), entry >> LENGTH_BITS)
-        # The trailer follows the pad byte, or in the E11 variant the data.
-        framed = (got == size and _word_at(view, size - 4)[0] == length) or (
-            got >= length + 8 and _word_at(view, length + 4)[0] == length
-        )
-        if not framed or _word_at(view)[0] != length:
-            raise BadBlock
-        data = view[4 : 4 + length]
-        self._buffered = number, data
-        return data
+        return length, self._buffer[:size], self._buffer[4 : 4 + length]
 
     def needs_cut(self, number: int) -> bool:
         """Whether a `cut` must come before a write here. Bytes after the end of data stay until then."""
@@ -187,9 +193,11 @@ class TapImage:
     def append(self, data: Buffer, length: int) -> None:
         """Add `data` as records of `length` bytes: all of them or, with an OSError, none."""
         index = self.index
-        word = length.to_bytes(4, "little")
-        trailer = b"\0" + word if length & 1 else word
-        start, step = index.end, length + 4 + len(trailer)
+        if length != self._framing[0]:
+            word = length.to_bytes(4, "little")
+            self._framing = length, word, bytes(length & 1) + word, stored_size(length)
+        _, word, trailer, step = self._framing
+        start = index.end
         if len(data) == length:
             self._write((word, data, trailer), step, length)
             index.entries.append(start << LENGTH_BITS | length)
@@ -210,6 +218,7 @@ class TapImage:
     def _write(self, pieces: tuple[Buffer, ...], size: int, length: int) -> None:
         """`length` is that of each record, or 0 for marks."""
         start = self.index.end
+        end = start + size
         # Asking for the size costs next to nothing, so even a stream never runs into another file.
         if not self.unsynced or os.lseek(self._descriptor, 0, os.SEEK_END) != self._size or self._file.change:
             self._begin_change()
@@ -218,8 +227,8 @@ class TapImage:
                 self.beginning += piece[: BEGINNING_SIZE - len(self.beginning)]
             self._run_length = length
             self._note.write(Run(start, length, self.beginning))
-        if start + size > self._room:
-            self._reserve_room(start + size)
+        if end > self._room:
+            self._reserve_room(end)
         try:
             done = os.pwritev(self._descriptor, pieces, start)
             while done < size:  # The next attempt says why the last fell short.
@@ -235,7 +244,7 @@ class TapImage:
                 raise
             self.cut(len(self))
             self._write(pieces, size, length)
-        self.index.end = self._size = start + size
+        self.index.end = self._size = end
 
     def _reserve_room(self, end: int) -> None:
         """Appending is cheaper into blocks that the file already has. A small tape gets none."""
