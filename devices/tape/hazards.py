@@ -7,7 +7,7 @@ from time import time
 from typing import Protocol
 
 from scsi_target.gate.command import Request
-from scsi_target.gate.effects import Effect, Place
+from scsi_target.gate.effects import ASKS, Effect, Place
 from scsi_target.gate.hazard import Hazard, Precursor, report_hazard
 from scsi_target.gate.instrument import Instrument
 from scsi_target.gate.unit import LogicalUnit
@@ -117,8 +117,10 @@ class TapeWatch(Instrument):
         if request.nexus is self._streaming and request.command is self._streamed and not request.status:
             self._last.times += 1
             self._streamed_to = self._drive.position
-        elif (effect := request.command.effect_of(self._drive, request)).moves:
-            self._consider(request, effect)
+        elif request.command.effect is not ASKS:  # Hosts poll with those, so they are passed over quickly.
+            effect = request.command.effect_of(self._drive, request)
+            if effect.moves:
+                self._consider(request, effect)
 
     def _catch_up(self) -> None:
         if self._streaming:
