@@ -5,7 +5,7 @@ from bisect import bisect_left
 from scsi_target.gate.command import Reply, Request, command
 from scsi_target.media.tape.spacing import Obstacle, Stop, space_blocks, space_marks, space_sequential
 from scsi_target.reservations.terms import Access
-from scsi_target.scsi.layout import Fields, Layout, bits, flag, sint, uint
+from scsi_target.scsi.layout import Fields, Layout, bits, flag, sint, uint, unplaced
 from scsi_target.scsi.sense import CheckCondition, Sense
 
 from . import effects
@@ -94,10 +94,14 @@ def space(drive: TapeDrive, request: Request[Space]) -> None:
         raise CheckCondition(_OBSTACLES[stop.obstacle], information=stop.undone if counted else None)
 
 
-class Locate(Fields):
-    block_type = flag(1, 2)
+class AnyLocate(Fields):
     change_partition = flag(1, 1)
     immediate = flag(1, 0)
+    partition = unplaced()
+
+
+class Locate(AnyLocate):
+    block_type = flag(1, 2)
     block = uint(3, 4)
     partition = uint(8)
 
@@ -120,12 +124,12 @@ def locate(drive: TapeDrive, request: Request[Locate]) -> None:
     go_to(drive, request.cdb.block, partition_for(drive, request))
 
 
-def partition_for(drive: TapeDrive, request: Request[Locate]) -> int:
+def partition_for(drive: TapeDrive, request: Request[AnyLocate]) -> int:
     if not request.cdb.change_partition:
         return drive.partition
     if request.cdb.partition >= len(drive.images):
         raise request.invalid(
-            Locate.partition, f"the tape has {len(drive.images)} partition(s), counted from 0"
+            AnyLocate.partition, f"the tape has {len(drive.images)} partition(s), counted from 0"
         )
     return request.cdb.partition
 

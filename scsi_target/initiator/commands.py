@@ -289,7 +289,8 @@ class Commands(ABC, Generic[R]):
         exponent = 6 if max(megabytes) < _THE_REST else 9
         sizes = [-(-each // 10 ** (exponent - 6)) or _THE_REST for each in megabytes]
         page = _pack("BBBBBBBx", 0x11, 14, 3, len(sizes) - 1, 0x3C, 3, exponent)
-        return self.mode_select(_pack("xxBx", 0x10) + page + _pack("HHHH", *sizes, 0, 0, 0))
+        page += _pack("H" * len(sizes), *sizes).ljust(8, b"\0")
+        return self.mode_select(_pack("xxBx", 0x10) + page)
 
     def format_medium(self, *, partitioned: bool = True) -> R:
         """Erase the whole tape, and give it the partitions that were selected, or else just one."""

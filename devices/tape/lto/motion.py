@@ -10,15 +10,15 @@ from ..drive import TapeDrive
 _BLOCK, _FILE, _END_OF_DATA = 0, 1, 3  # What LOCATE(16) goes to.
 
 
-class LongLocate(motion.Locate):
+class LongLocate(motion.AnyLocate):
     destination = bits(1, 5, 3)
-    block_type = flag(2, 0)  # BAM. Only the implicit address mode exists.
+    explicit_address = flag(2, 0)
     partition = uint(3)
     block = uint(4, 8)
 
 
 def _check_locate(drive: TapeDrive, request: Request[LongLocate]) -> None:
-    request.require_zero(LongLocate.block_type)
+    request.require_zero(LongLocate.explicit_address)
     if request.cdb.destination not in (_BLOCK, _FILE, _END_OF_DATA):
         raise request.invalid(
             LongLocate.destination, "it must be 0 for a block, 1 for a file or 3 for the end"
