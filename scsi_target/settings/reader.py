@@ -221,8 +221,8 @@ def _scalar(text: str, shape: object) -> object:
     if shape is bytes:
         try:
             return bytes.fromhex(word)
-        except ValueError:
-            raise Mistake(f"expected bytes in hex, not '{text}'") from None
+        except ValueError:  # The text is not quoted, since it may be most of an encryption key.
+            raise Mistake("expected bytes in hex, each as two of the digits 0-9 and a-f") from None
     if len(word) > MAX_NUMBER:
         raise Mistake(f"expected a number, not {len(word)} characters")
     # Every fraction but a factor is a time.

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.cli.conftest import run  # noqa: F401 (a fixture)
 from tests.devices.tape.lto.support import lto
 
 

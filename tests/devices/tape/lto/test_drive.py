@@ -4,6 +4,7 @@ import struct
 
 import pytest
 
+from scsi_devices.tape.capacity import Capacity
 from scsi_target import GOOD
 from tests.devices.tape.lto.support import (
     MB,
@@ -39,6 +40,15 @@ def test_each_cartridge_shows_its_type(start, kind, medium_type, density, gigaby
 
     assert (data[2], data[8], data[16:19]) == (medium_type, density, bytes([0x1D, 0x1E, worm]))
     assert (megabytes(tape), attribute(tape, 0x0408)) == ([gigabytes * 1000], bytes([worm << 7]))
+
+
+def test_a_full_size_tape_ends_before_the_index_runs_out_of_offsets():
+    """An index has 40 bits for each."""
+    capacity = Capacity(12 * 10**12)
+
+    capacity.approach(10**12 - 200 * MB, 64 * MB)
+
+    assert capacity.clear_until <= capacity.early_warning < capacity.end < 2**40
 
 
 def test_its_identity_limits_and_timeouts(tape):

@@ -9,7 +9,8 @@ import struct
 
 import pytest
 
-from scsi_target import GOOD, CommandError, explore
+from scsi_target import GOOD, CommandError, ConfigError, explore
+from scsi_target.testing.scenario import Scenario
 from tests.devices.tape.lto.support import contents, divide, fill, lto
 from tests.devices.tape.test_durability import failing
 from tests.support import sense
@@ -238,6 +239,18 @@ def test_a_key_reaches_no_file_event_log_status_or_message(start_lab, tmp_path, 
 
     assert "SECURITY PROTOCOL OUT" in said and b"key_runs" in stored
     assert_has_no_key(said.encode() + caplog.text.encode() + replies + stored)
+
+
+def test_a_scenario_shows_no_key_even_if_it_is_mistyped(tmp_path, run):
+    path, step = tmp_path / "keys.yaml", "{host: a, do: set_encryption, with: {key: %s}, expect: 5/26/00}"
+    path.write_text(f"lab: lto\nlun: 1\nhosts: [a]\nsteps: [{step % KEY.hex()}]")
+    said = run("run", path, "--junit", tmp_path / "report.xml", status=1).stdout
+    path.write_text(path.read_text().replace(KEY.hex(), KEY.hex() + "z"))
+    with pytest.raises(ConfigError, match="expected bytes in hex") as error:
+        Scenario(path)
+
+    assert "set_encryption" in said
+    assert_has_no_key(f"{said}{error.value}".encode() + (tmp_path / "report.xml").read_bytes())
 
 
 def test_explore_finds_a_race_for_the_key_and_does_not_show_it():

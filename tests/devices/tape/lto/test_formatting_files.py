@@ -20,7 +20,7 @@ from tests.devices.tape.lto.support import (
     write_attribute,
 )
 from tests.devices.tape.test_durability import failing
-from tests.support import ROOT, alone, cli, messages, sense
+from tests.support import ROOT, alone, messages, sense
 from tests.tapes import MARK, read_all, record
 
 OLD = [[b"index", "mark"], [b"data"], [b"more data"]]
@@ -124,12 +124,12 @@ def half_done(start, tmp_path, monkeypatch):
 
 
 def test_finishing_a_formatting_deletes_no_file_that_has_taken_a_partitions_place(
-    start, tmp_path, monkeypatch
+    start, tmp_path, monkeypatch, run
 ):
     folder = half_done(start, tmp_path, monkeypatch)
     for name in ("T.p1.tap", "T.p2.tap"):
         (folder / name).write_bytes(THEIRS)
-    assert "cut short" in cli("tape", "list", folder / "T.tap", "--partition", 1, status=1).stderr
+    assert "cut short" in run("tape", "list", folder / "T.tap", "--partition", 1, status=1).output
 
     lab, tape, _ = start(data_dir=folder.parent)
 
@@ -220,20 +220,20 @@ def test_an_error_while_formatting_is_settled_by_the_next_load(start, old, monke
     assert (tape.load(), contents(tape)) == (GOOD, OLD if partitions == 3 else [[], []])
 
 
-def test_each_partition_is_a_plain_image_that_the_tape_commands_reach(old):
+def test_each_partition_is_a_plain_image_that_the_tape_commands_reach(old, run):
     image = old / "T.tap"
     assert images(old) == {
         "T.tap": record(b"index") + MARK,
         "T.p1.tap": record(b"data"),
         "T.p2.tap": record(b"more data"),
     }
-    assert cli("tape", "extract", image, 0, "--partition", 2).stdout == "more data"
-    assert "partition 0 of 3" in cli("tape", "list", image).stderr
+    assert run("tape", "extract", image, 0, "--partition", 2).stdout == "more data"
+    assert "partition 0 of 3" in run("tape", "list", image).stderr
 
     (old / "T.p2.tap").write_bytes(record(b"more data")[:-3])
 
     assert (
-        "Partition 2:\nthe last 15 bytes are a torn record" in cli("tape", "verify", image, status=1).stdout
+        "Partition 2:\nthe last 15 bytes are a torn record" in run("tape", "verify", image, status=1).stdout
     )
 
 
