@@ -68,11 +68,8 @@ class DataFolder:
             place = self.path / f"image{len(self._copies)}"
             place.mkdir()
             self._copies[original] = place / Path(name).name
-            for source in (
-                Path(name),
-                Path(name + ".json"),
-                *beside,
-            ):  # The second is a cartridge's metadata.
+            metadata = Path(name + ".json")  # A cartridge has one.
+            for source in (Path(name), metadata, *beside):
                 if source.is_file():
                     copy_sparse(source, place / source.name)
         return self._copies[original]

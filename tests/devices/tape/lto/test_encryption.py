@@ -93,6 +93,14 @@ def test_blocks_that_replace_encrypted_ones_are_what_their_writer_made_them(tape
     assert contents(tape) == [[], [b"plain", b"new", b"newer"]]
 
 
+def test_a_key_that_was_used_further_on_also_covers_blocks_written_before_that_place(tape):
+    assert all((tape.write(b"plain"), tape.set_encryption(KEY), tape.write(b"secret")))
+
+    assert all((tape.rewind(), tape.write(b"secret"), tape.set_encryption(None)))
+
+    assert each_block(tape, 1) == [NO_KEY]
+
+
 def test_a_block_is_not_stored_unless_its_label_is(tape, monkeypatch):
     assert all((tape.write(b"plain"), tape.set_encryption(KEY, mixed=True)))
 
