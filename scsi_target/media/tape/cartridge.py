@@ -55,7 +55,7 @@ class Cartridge:
         if config.type and config.type != metadata.type:
             in_use = metadata.type and (has_data(self.path) or metadata.further or metadata.formatting)
             if not in_use:
-                metadata.type, metadata.density = config.type, None
+                metadata.type, metadata.density, metadata.proportion = config.type, None, WHOLE_TAPE
         try:
             self.type = find_type(metadata.type or default_type)
         except MediaError as error:
@@ -81,9 +81,8 @@ class Cartridge:
 
     @property
     def partition_sizes(self) -> list[int]:
-        return [self.capacity * steps // self.format.steps for steps in self.metadata.steps] or [
-            self.capacity
-        ]
+        whole = self.format.steps
+        return [self.capacity * steps // whole for steps in self.metadata.steps or [whole]]
 
     def open(self, loadable: Sequence[str], progress: Advance, warn: Warn) -> list[TapImage]:
         """Load it in a drive that takes these types, its own first. The files may have changed meanwhile."""

@@ -120,6 +120,14 @@ def test_set_capacity_leaves_one_shorter_partition_and_invalidates_the_page(tape
     assert (tape.command("0B 00 00 FFFF 00"), megabytes(tape)) == (GOOD, [104])
 
 
+def test_a_blank_tape_that_is_given_another_type_is_no_longer_shortened(start, tmp_path):
+    lab, tape, _ = start(data_dir=tmp_path)
+    tape.command("0B 00 00 8000 00").check()
+    lab.stop()
+
+    assert megabytes(start(data_dir=tmp_path, type="lto-7")[1]) == [104]
+
+
 def test_each_partition_has_its_own_blocks_and_its_own_end(tape):
     divide(tape, 10, 10, 0)
     fill(tape, [b"a0", b"a1"], [b"b0", "mark", b"b2", "mark", b"b4"], [b"c0"])
