@@ -27,7 +27,7 @@ _CONTEXT.set_forkserver_preload(
         "scsi_target.testing.runner",
         *(
             f"scsi_devices.models.{name}"
-            for name in ("ait3", "disk", "dlt8000", "dr706s", "dx_series", "sdlt600")
+            for name in ("ait3", "disk", "dlt8000", "dr706s", "dx_series", "lto8", "sdlt600")
         ),
     ]
 )

@@ -13,6 +13,8 @@ import yaml
 import scsi_target
 from scsi_target import RESERVATION_CONFLICT, plugin
 from scsi_target.cli import main
+from scsi_target.configuration.load import shipped_labs
+from scsi_target.configuration.registry import model_names
 from scsi_target.configuration.schema import json_schema
 from scsi_target.control.requests import REQUESTS
 from scsi_target.linux.fixture import LinuxLab
@@ -82,9 +84,9 @@ VERBS = {
     "fault add": "--lun --initiator --opcode --after --times --sense --status --delay --drop --medium-error --tape-alert --jam --target --port --phase --refuse-login --redirect",
     "fault clear": "",
     "tape create": "--type --barcode --capacity --read-only --block-size",
-    "tape list": "--blocks --json",
-    "tape extract": "--output",
-    "tape verify": "",
+    "tape list": "--blocks --json --partition",
+    "tape extract": "--output --partition",
+    "tape verify": "--partition",
     "cartridge list": "--json --target",
     "fault list": "--json",
     "pause list": "",
@@ -118,6 +120,7 @@ ATTRIBUTES = {
     scsi_target.Result: "information filemark eom ili value check why deferred",
     scsi_target.Lab: ROUTES.replace("-", "_"),
     scsi_target.ControlClient: ROUTES.replace("-", "_"),
+    scsi_target.Host: "select_partitions format_medium allow_overwrite set_encryption",
     LinuxLab: "host machine",
     Machine: "device sg start run crash boot isolate rejoin wait",
     plugin.Aspect: "DATA POSITION CONDITION INVENTORY MEMORY LOGS",
@@ -126,6 +129,8 @@ KEYS = "alua volatile_cache timing format physical_block_size t10_name phase por
 EVENT_KINDS = (
     "conflict hazard reservation reset login logout port media fault pause warning command loss path lun"
 )
+MODELS = "ait3 dlt8000 sdlt600 dx-series dr706s sdx700c disk lto8"
+LABS = "lab cluster small-tapes lto"
 RELEASED = ROOT / "tests/released"
 
 
@@ -147,6 +152,7 @@ def test_the_released_keywords_attributes_keys_and_kinds_are_there():
         assert set(names.split()) <= set(dir(owner)), owner
     keys = {key for definition in json_schema()["$defs"].values() for key in definition["properties"]}
     assert set(KEYS.split()) <= keys
+    assert set(MODELS.split()) <= set(model_names()) and set(LABS.split()) <= set(shipped_labs())
     assert set(EVENT_KINDS.split()) <= set(KINDS)
 
 

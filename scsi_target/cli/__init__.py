@@ -39,8 +39,8 @@ def _check_current_folder() -> None:
 )
 @click.version_option(__version__, prog_name="scsi-target", message="%(prog)s %(version)s")
 def main() -> None:
-    """An iSCSI target with tape drives, a changer, a CD-ROM and a shared disk, for testing what software
-    does when hosts compete for a device, or when the device or the path to it fails.
+    """An iSCSI target with LTO, DLT and AIT tape drives, a changer, a CD-ROM and a shared disk, for testing
+    what software does when hosts compete for a device, or when the device or the path to it fails.
 
     `serve` runs a lab of such devices, and most other commands look into it or act on it. `run` plays a
     scenario, `linux` runs real programs in a Linux guest or on a machine for each host, and `explore`
