@@ -51,22 +51,24 @@ class Backup:
             )
         self.move(changer, barcode, drive(0))
 
+    def append(self, changer, count):
+        tape, barcode = changer.at(1), self.rng.choice(BARCODES)
+        self.load(changer, barcode)
+        tape.space(over="end_of_data").check()
+        for _ in range(count):
+            block = (
+                next(self.numbers).to_bytes(4) * self.rng.choice([1, 333, 60_000])
+                if self.rng.random() < 0.9
+                else "mark"
+            )
+            self.unsure_write = barcode, block
+            (tape.write_filemarks(immediate=True) if block == "mark" else tape.write(block)).check()
+            self.tapes[barcode].append(block)
+            self.unsure_write = None
+
     def work(self, changer):
-        tape = changer.at(1)
         for _ in range(10_000):
-            barcode = self.rng.choice(BARCODES)
-            self.load(changer, barcode)
-            tape.space(over="end_of_data").check()
-            for _ in range(self.rng.randrange(12)):
-                block = (
-                    next(self.numbers).to_bytes(4) * self.rng.choice([1, 333, 60_000])
-                    if self.rng.random() < 0.9
-                    else "mark"
-                )
-                self.unsure_write = barcode, block
-                (tape.write_filemarks(immediate=True) if block == "mark" else tape.write(block)).check()
-                self.tapes[barcode].append(block)
-                self.unsure_write = None
+            self.append(changer, self.rng.randrange(12))
 
     def audit(self, changer):
         found = places(changer)
@@ -105,6 +107,7 @@ def test_kills_lose_nothing(serve, seed, kills):
         server = serve(LAB)
         changer = server.host()
         backup.audit(changer)
+        backup.append(changer, 2)  # However soon the kill comes, there is something to lose.
         killer = threading.Timer(timing.uniform(0, 0.08), server.kill)
         killer.start()
         with contextlib.suppress(TransportError):
@@ -112,7 +115,6 @@ def test_kills_lose_nothing(serve, seed, kills):
         killer.join()
 
     backup.audit(serve(LAB).host())
-    assert next(backup.numbers) > 0
 
 
 @pytest.mark.parametrize("kills", [3, pytest.param(50, marks=[pytest.mark.system, pytest.mark.timeout(600)])])
