@@ -13,7 +13,7 @@ def _example(script: str) -> str:
 
 @click.group(epilog=_example("scsi-target machine status"))
 def machine() -> None:
-    """Crash, boot or isolate a host's machine, from the script of `linux --machines`."""
+    """Crash, boot or isolate a host's machine. Use it in the script of `linux --machines`."""
 
 
 def _ask(verb: str, name: str | None) -> list[dict[str, object]]:
