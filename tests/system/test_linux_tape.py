@@ -9,8 +9,8 @@ import pytest
 from tests.support import AIT, CHANGER, DRIVES, alone, config, messages, need
 from tests.tapes import read_all
 
-# btape takes minutes for each model, so two are tested unless more are named here.
-BTAPE_MODELS = os.environ.get("BTAPE_MODELS", "dlt8000 lto8").split()
+# With its usual blocks btape takes minutes for each model, so one gets those unless more are named here.
+BTAPE_MODELS = os.environ.get("BTAPE_MODELS", "dlt8000").split()
 BTAPE_CONFIG = """
 Storage {{ Name = sd; WorkingDirectory = /tmp; Pid Directory = /tmp }}
 Director {{ Name = director; Password = "unused" }}
@@ -18,6 +18,7 @@ Messages {{ Name = Standard; console = all }}
 Device {{
   Name = drive; Media Type = tape; Archive Device = {device}
   AutomaticMount = yes; AlwaysOpen = yes; RemovableMedia = yes; RandomAccess = no
+  {more}
 }}
 """
 
@@ -169,11 +170,13 @@ def test_linux_waits_for_a_drive_that_is_loading(guest, connect):
     assert any("2/04/01" in each for each in messages(lab, "command"))
 
 
-@pytest.mark.parametrize("model", BTAPE_MODELS)
-def test_bacula_btape_passes(guest, connect, model, tmp_path):
+@pytest.mark.parametrize(
+    ("model", "more"), [*((model, "") for model in BTAPE_MODELS), ("lto8", "Maximum Block Size = 2048")]
+)
+def test_bacula_btape_passes(guest, connect, model, more, tmp_path):
     need("btape")
     _, nodes = connect(alone(model))
-    (tmp_path / "sd.conf").write_text(BTAPE_CONFIG.format(device=nodes[0]))
+    (tmp_path / "sd.conf").write_text(BTAPE_CONFIG.format(device=nodes[0], more=more))
 
     report = guest.run(
         f"mt -f {nodes[0]} rewind; printf 'test\\nquit\\n' | btape -c {tmp_path}/sd.conf drive", seconds=800
@@ -194,7 +197,7 @@ def test_bacula_btape_fills_two_volumes_and_reads_across_them(guest, connect, tm
         "cartridges": {1: {"barcode": "F1", "capacity": "360MiB"}, 2: {"barcode": "F2"}},
     }
     _, nodes = connect(config({0: changer, 1: {"model": "dlt8000"}}))
-    (tmp_path / "sd.conf").write_text(BTAPE_CONFIG.format(device=nodes[1]))
+    (tmp_path / "sd.conf").write_text(BTAPE_CONFIG.format(device=nodes[1], more=""))
     operator = f"""
         export CHANGER={nodes[0].sg}; mtx load 1; mt -f {nodes[1]} rewind
         coproc stdbuf -o0 btape -c {tmp_path}/sd.conf drive 2>&1
