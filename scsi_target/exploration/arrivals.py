@@ -155,36 +155,33 @@ class HeldCommand(Arrival):
     async def observe(self, happen: Callable[[], None]) -> Outcome:
         """`happen` must bring the command to its end."""
         gate, request, effect = self.gate, self.request, self.effect
-        observation, position = Observation(self.gates), _position(gate)
+        observation = Observation(self.gates)
         happen()
         await self._ended.wait()
         await until_idle(self.gates)
         result = Result(Status(request.status), bytes(request.sense))
         refused = result.status in (Status.RESERVATION_CONFLICT, Status.BUSY)
+        footprint = observation.of_command(gate, request, effect)
+        places = observation.places(gate)
         return Outcome(
-            footprint=observation.of_command(gate, request, effect),
+            footprint=footprint,
             text=str(result),
             answer=(request.status, result.sense_data, self._reply),
             why=request.conflict.reason(self.sent.name) if request.conflict else request.why,
             refused=refused or (result.sense is not None and result.sense.key == _MISCOMPARE),
             routine=bool(result) and not (effect.changes or effect.reads & _MEDIUM),
-            position=position,
-            blocks=self._blocks(position, _position(gate)),
+            position=places[0] if places else None,
+            blocks=self._blocks(places),
         )
 
-    def _blocks(self, before: Place | None, after: Place | None) -> range | None:
+    def _blocks(self, places: tuple[Place, Place] | None) -> range | None:
         effect = self.effect
         if effect.blocks:
             return range(min(each.start for each in effect.blocks), max(each.stop for each in effect.blocks))
-        if before is not None and after is not None and (effect.transfers or effect.writes_data):
+        if places and (effect.transfers or effect.writes_data):
+            before, after = places
             return range(before.block, max(after.block, before.block + 1))
         return None
-
-
-def _position(gate: Gate) -> Place | None:
-    """That of a tape's next block."""
-    shown = dict(gate.device.comparable_aspects()).get(Aspect.POSITION)
-    return shown if isinstance(shown, Place) else None
 
 
 def _name(request: Request[Fields]) -> str:

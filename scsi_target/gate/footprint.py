@@ -12,7 +12,7 @@ from ..scsi.layout import Fields
 from ..scsi.sense import Sense
 from ..scsi.status import Status
 from .command import Request
-from .effects import ASKS, WHOLE_LAB, WHOLE_UNIT, Aspect, Effect
+from .effects import ASKS, WHOLE_LAB, WHOLE_UNIT, Aspect, Comparable, Effect, Place
 from .gate import Gate
 
 # What the gate's checks read. A command that identifies the device meets no reservation.
@@ -87,6 +87,14 @@ class Observation:
 
     def __init__(self, gates: Iterable[Gate]) -> None:
         self._before = {gate: gate.comparable_aspects() for gate in gates}
+        self._after: dict[Gate, Comparable] = {}
+
+    def places(self, gate: Gate) -> tuple[Place, Place] | None:
+        """Where its tape was before and after, if it is a tape drive. Take the footprint first."""
+        for (_, old), (_, new) in zip(self._before[gate], self._after[gate], strict=True):
+            if isinstance(old, Place) and isinstance(new, Place):
+                return old, new
+        return None
 
     def of_action(self, effects: Mapping[Gate, Effect]) -> Footprint:
         return self._footprint(effects, None)
@@ -128,7 +136,8 @@ class Observation:
     def _compare(self, gate: Gate) -> tuple[Aspect, Aspect]:
         """The aspects that a unit shows, and those of them that now differ."""
         shown = differing = Aspect.NONE
-        for (aspect, old), (_, new) in zip(self._before[gate], gate.comparable_aspects(), strict=True):
+        self._after[gate] = gate.comparable_aspects()
+        for (aspect, old), (_, new) in zip(self._before[gate], self._after[gate], strict=True):
             shown |= aspect
             if old != new:
                 differing |= aspect
