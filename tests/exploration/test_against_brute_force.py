@@ -16,7 +16,7 @@ def test_random_programs(seed):
 
 @pytest.mark.parametrize("seed", range(0, 42, 2))
 def test_the_shards_of_random_programs_together_miss_nothing(seed):
-    assert compare_shards(random_program(seed, INJECTIONS, small=True), shards=3)["outcomes"]
+    assert compare_shards(random_program(seed, INJECTIONS, small=True), shards=5)["outcomes"]
 
 
 def test_a_step_that_is_first_seen_beside_an_injection_gets_injections_of_its_own():

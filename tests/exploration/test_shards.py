@@ -30,7 +30,7 @@ def orders_of_writers(writes, **options):
 
 
 def test_every_order_but_the_first_is_run_by_exactly_one_shard():
-    writes = {"a": 3, "b": 2}
+    writes = {"a": 5, "b": 1}
     first = "".join(name * count for name, count in writes.items())
     later = []
 
@@ -41,6 +41,26 @@ def test_every_order_but_the_first_is_run_by_exactly_one_shard():
         later += orders[1:]
 
     assert sorted([first, *later]) == sorted({"".join(each) for each in permutations(first)})
+
+
+def test_a_shard_finds_a_conflict_that_only_a_race_between_two_other_hosts_brings_about():
+    """c writes a's block only if it has got ahead of b. In the first run nothing conflicts with a."""
+    endings = set()
+
+    def c(host):
+        return not host.read_blocks(1).data[0] and host.write_blocks(0, b"c")
+
+    def check(host, statuses):
+        endings.add((statuses["c"], host.read_blocks(0).data[:1]))
+
+    hosts = {
+        "a": lambda host: host.write_blocks(0, b"a"),
+        "b": lambda host: host.write_blocks(1, b"b"),
+        "c": c,
+    }
+
+    assert all(explore(hosts, lab=DISK, check=check, shard=f"{k}/4").complete for k in (1, 2, 3, 4))
+    assert endings == {(1, b"a"), (0, b"c"), (0, b"a")}
 
 
 @pytest.mark.system
