@@ -94,11 +94,6 @@ def watching():
         row("Watching one block of a stream for hazards", spread([each * 10 for each in times]) + " µs")
 
 
-def guest():
-    times = [seconds(lambda: cli("linux", "--accel", "tcg", "--", "true")) for _ in range(3)]
-    row("`scsi-target linux -- true`, emulated, with the kernel cached", spread(times, ".1f") + " s")
-
-
 def long_tape():
     with scratch() as folder:
         with (folder / "long.tap").open("wb") as file:
@@ -173,7 +168,7 @@ def crowd():
 
 
 def main():
-    parts = {each.__name__: each for each in (start_up, memory, digests, watching, guest, long_tape, crowd)}
+    parts = {each.__name__: each for each in (start_up, memory, digests, watching, long_tape, crowd)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only
