@@ -14,6 +14,10 @@ _KERNEL_OPTIONS = (
     "console=ttyS0 quiet panic=-1 mitigations=off nokaslr cryptomgr.notests no_timer_check "
     "tsc=reliable init_on_alloc=0 audit=0 i8042.nokbd i8042.noaux"
 )
+# QEMU translates code anew for each address at which it is loaded, so random ones slow every program's start.
+_FIXED_ADDRESSES = "norandmaps"
+# QEMU emulates `rep movsb` a byte at a time, and a fifth level of page tables lengthens every walk.
+_EMULATED_PROCESSOR = "max,erms=off,fsrm=off,la57=off"
 _MACHINE_CODE_MIB = 160  # Room for translated code. QEMU would take up to 1 GiB for each machine.
 
 
@@ -49,16 +53,12 @@ class Hardware:
     def options(self, *, kvm: bool) -> list[str]:
         """All that a saved state depends on. It names the backends that `Qemu` adds."""
         words = ["-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-serial", "stdio"]
+        words += ["-m", f"{self.memory // 2**20}M", "-smp", str(self.cpus)]
         if kvm:
-            words += ["-accel", "kvm", "-cpu", "host"]
+            words += ["-accel", "kvm", "-cpu", "host", "-append", _KERNEL_OPTIONS]
         else:
-            words += [
-                "-accel",
-                f"tcg,tb-size={_MACHINE_CODE_MIB}" if self.clustered else "tcg",
-                "-cpu",
-                "max",
-            ]
-        words += ["-m", f"{self.memory // 2**20}M", "-smp", str(self.cpus), "-append", _KERNEL_OPTIONS]
+            words += ["-accel", f"tcg,tb-size={_MACHINE_CODE_MIB}" if self.clustered else "tcg"]
+            words += ["-cpu", _EMULATED_PROCESSOR, "-append", f"{_KERNEL_OPTIONS} {_FIXED_ADDRESSES}"]
         devices = [
             "virtio-rng-pci",
             "virtio-serial-pci,max_ports=2",
