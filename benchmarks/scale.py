@@ -13,7 +13,7 @@ from functools import partial
 from benchmarks.common import compile_c, descriptors, heading, resident_mib, row, scratch, spread, timed
 from scsi_target import GOOD, AsyncHost, Lab
 from scsi_target.gate.instrument import Instrument
-from tests.support import DLT, SDLT, TARGET, Server, alone, cli, config
+from tests.support import DLT, SDLT, TARGET, Server, alone, config
 from tests.tapes import MARK, record
 
 BLOCKS = 10_000_000

@@ -196,7 +196,7 @@ def _run_in_guest(
     from ..linux.hosts import Connected
 
     connected = Connected(stack.enter_context(make_guest(options)), reachable, Path.cwd())
-    first, *_ = map(connected.host, hosts)
+    first, *_ = connected.add(hosts)
     status = terminal.attach(connected.launch(words, first.variables, window), on_terminal=bool(window))
     connected.guest.do("sync")
     return status

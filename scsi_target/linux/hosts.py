@@ -100,17 +100,20 @@ class Link:
     def open(self) -> None:
         self.guest.reach(self._reachable.routes(), [each.port for each in self._reachable.portals])
 
-    def log_in(self, name: str, settings: Mapping[str, str] | None) -> None:
+    def log_in(self, names: Sequence[str], settings: Mapping[str, str] | None) -> None:
         targets = {
             target: _chap_settings(chap) | dict(settings or {})
             for target, chap in self._reachable.targets.items()
         }
         portals = [f"{LOOPBACK}:{each.port}" for each in self._reachable.portals]
-        initiator = initiator_name(name).lower()
+        hosts = {name: initiator_name(name).lower() for name in names}
         try:
-            self.guest.do("log_in", host=name, initiator=initiator, portals=portals, targets=targets)
+            self.guest.do("log_in", hosts=hosts, portals=portals, targets=targets)
         except GuestError as error:
-            raise GuestError(f"the host {name} could not log in", output=error.output or str(error)) from None
+            output = error.output or str(error)
+            named = re.search(r"(?m)^the host \S+ could not log in$", output)
+            reason = named[0] if named else f"the host {' and '.join(names)} could not log in"
+            raise GuestError(reason, output=output.replace(reason, "").rstrip()) from None
 
     def launch(
         self,
@@ -152,10 +155,15 @@ class Connected(Link):
     def host(self, name: str = DEFAULT_HOST, *, settings: Mapping[str, str] | None = None) -> "LinuxHost":
         """A host that has logged in to every target on every port. `settings` are open-iscsi's."""
         if name not in self._hosts:
-            check_host_names([*self._hosts, name])
-            self.log_in(name, settings)
-            self._hosts[name] = LinuxHost(self, name)
+            self.add([name], settings)
         return self._hosts[name]
+
+    def add(self, names: Sequence[str], settings: Mapping[str, str] | None = None) -> list["LinuxHost"]:
+        """Several hosts log in sooner together than one by one."""
+        check_host_names([*self._hosts, *names])
+        self.log_in(names, settings)
+        self._hosts |= {name: LinuxHost(self, name) for name in names}
+        return [self._hosts[name] for name in names]
 
 
 class LinuxHost:

@@ -38,18 +38,26 @@ def start(initiator: str) -> None:
     call("iscsid")
 
 
-def log_in(host: str, initiator: str, portals: list[str], targets: Mapping[str, Mapping[str, str]]) -> None:
-    """`targets` has each one's settings. The first one's devices are at the top of the host's folder."""
-    interface = _make_interface(initiator)
-    for number, (target, settings) in enumerate(targets.items()):
-        for path, portal in enumerate(portals):
-            folder = f"{DEVICES}/{host}" + f"/{target}" * bool(number) + f"/port{path + 1}" * bool(path)
-            _link_devices(_start_session(interface, target, portal, settings), folder)
+def log_in(hosts: Mapping[str, str], portals: list[str], targets: Mapping[str, Mapping[str, str]]) -> None:
+    """`hosts` has each one's initiator name, and `targets` each one's settings.
+
+    The first target's devices are at the top of a host's folder.
+    """
+    for place, (host, initiator) in enumerate(hosts.items()):
+        interface = _make_interface(place, initiator)
+        for number, (target, settings) in enumerate(targets.items()):
+            top = f"{DEVICES}/{host}/{target}" if number else f"{DEVICES}/{host}"
+            for port, portal in enumerate(portals, 1):
+                try:
+                    session = _start_session(interface, target, portal, settings)
+                except SystemExit:
+                    sys.exit(f"the host {host} could not log in")
+                _link_devices(session, top if port == 1 else f"{top}/port{port}")
 
 
-def _make_interface(initiator: str) -> str:
+def _make_interface(number: int, initiator: str) -> str:
     """An interface of open-iscsi's is what gives sessions an initiator name of their own."""
-    name = f"lab{os.getpid()}"
+    name = f"lab{os.getpid()}-{number}"
     values = {"iscsi_ifacename": name, "transport_name": "tcp", "initiatorname": initiator}
     for top in _RECORDS:
         os.makedirs(f"{top}/ifaces", exist_ok=True)

@@ -9,7 +9,6 @@ OURS = "/run/scsi-target"
 BUSYBOX = f"{OURS}/busybox"
 
 _SHARED = "trans=virtio,version=9p2000.L,msize=512000,cache=mmap"
-_KERNEL_THREAD = 0x0020_0000  # Among the flags in /proc/PID/stat.
 
 
 def is_hidden(path: str) -> bool:
@@ -18,8 +17,8 @@ def is_hidden(path: str) -> bool:
 
 
 def read(path: str) -> str:
-    with open(path) as file:
-        return file.read().strip()
+    with open(path, "rb", buffering=0) as file:
+        return os.fsdecode(file.read()).strip()
 
 
 def write(path: str, text: str, mode: int = 0o644) -> None:
@@ -29,9 +28,9 @@ def write(path: str, text: str, mode: int = 0o644) -> None:
 
 def call(*words: str, may_fail: bool = False) -> None:
     """Run a program. If it fails, so does this process."""
-    status = os.waitpid(os.posix_spawnp(words[0], words, os.environ), 0)[1]
+    status = os.waitstatus_to_exitcode(os.waitpid(os.posix_spawnp(words[0], words, os.environ), 0)[1])
     if status and not may_fail:
-        sys.exit(f"{os.path.basename(words[0])} failed with status {os.waitstatus_to_exitcode(status)}")
+        sys.exit(f"{os.path.basename(words[0])} failed with status {status}")
 
 
 def mount(kind: str, source: str, place: str, options: str = "defaults") -> None:
@@ -97,8 +96,8 @@ def end_programs() -> None:
     spared = {1, os.getpid()}
     for process in (int(name) for name in os.listdir("/proc") if name.isdigit()):
         with suppress(OSError):
-            name, _, rest = read(f"/proc/{process}/stat").partition("(")[2].rpartition(")")
-            if process not in spared and name != "iscsid" and not int(rest.split()[6]) & _KERNEL_THREAD:
+            # The kernel's threads are in no session, and there are many of them.
+            if process not in spared and os.getsid(process) and read(f"/proc/{process}/comm") != "iscsid":
                 os.kill(process, signal.SIGKILL)
 
 

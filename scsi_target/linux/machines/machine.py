@@ -116,7 +116,7 @@ class Machine(LinuxHost):
             self._guest.come_up(self.initiator)
             self._guest.do("join_cluster", name=self.name, addresses=dict(self._addresses))
             self._link.open()
-            self._link.log_in(self.name, self._settings)
+            self._link.log_in([self.name], self._settings)
         except BaseException:
             self.crash()
             raise
