@@ -21,13 +21,15 @@ _ADU = 0x02  # Page 20h, byte 3.
 def _unique_page_from_version_1(body: bytes) -> bytes:
     """It had NBL in bit 3."""
     flags = int.from_bytes(body[:1])
-    return bytes([flags & _AINIT | _NBL * bool(flags & 0x08)]) + body[1:]
+    nbl = _NBL if flags & 0x08 else 0
+    return bytes([flags & _AINIT | nbl]) + body[1:]
 
 
 def _vendor_page_from_version_1(body: bytes) -> bytes:
     """It had AC in bit 6, and no ADU: every move unloaded its drive."""
     flags = int.from_bytes(body[:1])
-    return bytes([flags & _SER | _AC * bool(flags & 0x40), _ADU])
+    ac = _AC if flags & 0x40 else 0
+    return bytes([flags & _SER | ac, _ADU])
 
 
 MODE_PAGES = (

@@ -32,7 +32,7 @@ class OperatedChanger(Changer):
             filled, [each for each in self.away if each.cartridge.barcode.upper() not in barcodes]
         )
         self.shelf.owners.update(dict.fromkeys(barcodes, self.unit))
-        more = f", and {len(configs) - 1} more in the next" * (len(configs) > 1)
+        more = f", and {len(configs) - 1} more in the next" if len(configs) > 1 else ""
         self._announce(kind, f"an operator put {configs[0].barcode} in {elements[0]}{more}")
         return elements[0].number
 

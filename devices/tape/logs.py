@@ -133,7 +133,7 @@ def log_select(drive: TapeDrive, request: Request[LogSelect]) -> None:
         if code not in known or length:
             raise CheckCondition(
                 Sense.INVALID_FIELD_IN_PARAMETER_LIST,
-                byte=4 * n + 2 * (code in known),
+                byte=4 * n + 2 if code in known else 4 * n,  # Its length, or its page code.
                 why=f"the list may name only the pages {sorted(known)}, each with no parameters",
             )
         pages.append(code)

@@ -36,7 +36,7 @@ def report_target_port_groups(device: Device, request: Request[ReportTargetPortG
     if request.cdb.format > 1:
         raise request.invalid(ReportTargetPortGroups.format, "it must be 0 or 1")
     unit = device.unit
-    header = b"\x10\0\0\0" * request.cdb.format  # The extended one, with no time for transitions.
+    header = b"\x10\0\0\0" if request.cdb.format else b""  # The extended one gives no time for transitions.
     if not unit.port_groups:
         return prefixed(header + _descriptor(PORT_GROUP, PortGroup(), _ONLY_OPTIMIZED, unit.ports), 4)
     groups = (_descriptor(port, group, _ALL_FIVE_STATES, [port]) for port, group in unit.port_groups.items())

@@ -95,7 +95,7 @@ def report_loss(unit: LogicalUnit, cause: str, lost: Sequence[Extent]) -> LossRe
 
 def amount(lost: LossRecord) -> str:
     counts = {"block": lost["blocks"], "filemark": lost["filemarks"]}
-    named = [f"{number:,} {noun}{'s' * (number != 1)}" for noun, number in counts.items() if number]
+    named = [f"{n:,} {noun}{'' if n == 1 else 's'}" for noun, n in counts.items() if n]
     return f"{' and '.join(named)} ({lost['bytes']:,} bytes)" if named else "nothing"
 
 

@@ -42,7 +42,7 @@ class Channel:
         # By the `do` of a message. Its other keys are the arguments.
         self.handlers: dict[str, Callable[..., None]] = {}
         self._descriptor = descriptor
-        self._numbers = count(1 + inside, 2)  # The two ends never pick the same.
+        self._numbers = count(2 if inside else 1, 2)  # The two ends never pick the same.
         self._received, self._unsent = bytearray(), bytearray()
         self._sources: dict[int, _Source] = {}
         self._sinks: dict[int, _Sink] = {}
@@ -113,7 +113,8 @@ class Channel:
             pass
         except OSError:
             self._open = False
-        self._poll.modify(self._descriptor, select.POLLIN | select.POLLOUT * bool(self._unsent))
+        events = select.POLLIN | select.POLLOUT if self._unsent else select.POLLIN
+        self._poll.modify(self._descriptor, events)
 
     def _exchange(self) -> None:
         if self._unsent:

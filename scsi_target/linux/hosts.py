@@ -176,7 +176,8 @@ class LinuxHost:
 
     def device(self, lun: int, *, port: int = 1) -> str:
         """Its own node for a LUN: nst, sch, sr or sd."""
-        return f"{DEVICES}/{self.name}{f'/port{port}' * (port != 1)}/{lun}"
+        folder = f"{DEVICES}/{self.name}"
+        return f"{folder}/{lun}" if port == 1 else f"{folder}/port{port}/{lun}"
 
     def sg(self, lun: int, *, port: int = 1) -> str:
         return f"{self.device(lun, port=port)}.sg"

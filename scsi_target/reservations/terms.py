@@ -14,7 +14,9 @@ class Initiator(NamedTuple):
     scsi_id: int | None = None
 
     def __str__(self) -> str:
-        details = [f"ISID {self.isid}"] * bool(self.isid) + [f"port {self.port}"] * (self.port != 1)
+        details = [f"ISID {self.isid}"] if self.isid else []
+        if self.port != 1:
+            details.append(f"port {self.port}")
         return f"{self.name} ({', '.join(details)})" if details else self.name
 
 

@@ -136,7 +136,9 @@ class Layout(Generic[F_co]):
         field = self.fields[name if isinstance(name, str) else name.name]
         bit = 7 - field.start % 8 if field.width % 8 else None
         byte = offset + field.start // 8
-        why = f"`{field.name}` in byte {byte} of the parameter list is wrong" + f": {limit}" * bool(limit)
+        why = f"`{field.name}` in byte {byte} of the parameter list is wrong"
+        if limit:
+            why += f": {limit}"
         return CheckCondition(sense, byte=byte, bit=bit, why=why)
 
     @cached_property

@@ -56,7 +56,8 @@ class Processes:
             ends = [(os.dup(self._terminals[job]), theirs), (os.dup(self._terminals[job]), os.dup(theirs))]
             ends.append(os.pipe())
         else:
-            ends = [os.pipe()[::-1], os.pipe(), os.pipe()]
+            their_input, our_input = os.pipe()
+            ends = [(our_input, their_input), os.pipe(), os.pipe()]
         ours, theirs_all = zip(*ends, strict=True)
         process = os.fork()
         if not process:
