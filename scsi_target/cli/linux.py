@@ -217,7 +217,9 @@ def _run_beside_machines(
     cluster = stack.enter_context(Cluster(starter, reachable, Path.cwd()))
     cluster.add(hosts)
     service = stack.enter_context(Service(cluster))
-    return run_script(words, reachable.variables() | service.variables)
+    status = run_script(words, reachable.variables() | service.variables)
+    cluster.sync()
+    return status
 
 
 def _check_command(name: str, folder: Path) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.processes import children_of, has_ended, name_of, started
-from tests.support import CLI, cli, need, wait_until
+from tests.support import CLI, alone, cli, need, wait_until
 from tests.system.scripts import PROGRAMS
 
 MACHINES = ["linux", "--machines", "--host", "a", "--host", "b"]
@@ -130,3 +130,13 @@ def test_on_a_terminal_as_host_with_no_command_gives_a_shell():
     os.write(terminal, b"exit $?\n")
     assert os.waitstatus_to_exitcode(os.waitpid(process, 0)[1]) == 3
     os.close(terminal)
+
+
+def test_what_a_machine_has_yet_to_write_reaches_the_lab_when_the_script_ends():
+    Path("disk.img").write_bytes(bytes(2**20))
+    Path("lab.yaml").write_text(json.dumps(alone("disk", image="disk.img")))
+    leave_open = "exec 3>/dev/lab/linux/0; echo cached >&3; sleep 900 &"
+
+    cli("linux", "--machines", "--lab", "lab.yaml", "as-host", "linux", "sh", "-c", leave_open, input="")
+
+    assert Path("disk.img").read_bytes().startswith(b"cached\n")

@@ -5,15 +5,17 @@ import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from ...errors import GuestError, suggest
+from ...reporting.events import log
 from ..guest import hardware_from_environment
 from ..hardware import Hardware, parse_memory
 from ..hosts import Reachable, check_host_names
+from ..inside.system import BUSYBOX
 from ..kvm import Accelerator
 from ..starter import Starter
 from .hub import Hub
@@ -23,6 +25,7 @@ from .memory import available_memory, check_memory
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9._-]{0,62}")
 _NETWORK = "192.0.2"  # RFC 5737 keeps it for examples, so it hides no real address.
 _MOST_MACHINES = 254
+_SECONDS_TO_SYNC = 30  # A test may end with a path that is down.
 
 
 def default_memory() -> str:
@@ -104,6 +107,18 @@ class Cluster(ExitStack):
         self.machines |= {machine.name: machine for machine in new}
         for machine in earlier:
             machine.learn_addresses()
+
+    def sync(self) -> None:
+        """So that what the machines have written is in the lab's data and the shared folders."""
+        running = {}
+        for machine in self.machines.values():
+            with suppress(GuestError):  # It is not running.
+                running[machine.name] = machine.start([BUSYBOX, "sync"])
+        for name, command in running.items():
+            try:
+                command.wait(_SECONDS_TO_SYNC)
+            except GuestError:
+                log.warning(f"the machine {name} is turned off, though it has not finished writing")
 
     def _machine(self, name: str, settings: Mapping[str, str] | None) -> Machine:
         machine = Machine(
