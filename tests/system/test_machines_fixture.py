@@ -81,10 +81,9 @@ def test_a_crash_loses_all_but_the_names_and_the_registration(scsi_linux):
         ("echo b >/proc/sysrq-trigger", "reset", "reset itself"),
         ("reboot", "reset", "reset itself"),
         ("echo c >/proc/sysrq-trigger", "reset", "reset itself after a kernel panic"),
-        ("busybox watchdog -F -T 1 -t 900 /dev/watchdog", "reset", "was reset by its watchdog"),
         ("poweroff", "off", "turned itself off"),
     ],
-    ids=["sysrq", "reboot", "panic", "watchdog", "poweroff"],
+    ids=["sysrq", "reboot", "panic", "poweroff"],
 )
 def test_a_machine_that_stops_itself_says_how(scsi_linux, caplog, command, state, why):
     a = scsi_linux.machine("a")
@@ -93,3 +92,12 @@ def test_a_machine_that_stops_itself_says_how(scsi_linux, caplog, command, state
 
     assert (a.wait(), a.state, a.why) == (state, state, f"the machine a {why}")
     assert a.why in caplog.messages
+
+
+def test_the_manuals_example_passes(example, scsi_linux):
+    defined = {}
+    exec(example, defined)
+
+    defined["test_a_watchdog_that_is_not_fed_resets_its_machine"](scsi_linux)
+
+    assert scsi_linux.machine("a").why == "the machine a was reset by its watchdog"
