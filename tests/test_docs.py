@@ -52,3 +52,9 @@ def test_every_key_route_and_helper_is_in_the_manual():
     assert [
         name for name in (*keys, *REQUESTS, *HELPERS) if not re.search(rf"[`.{{ ]{name}[`:]", manual)
     ] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"(?m)^\| \[.*?\]\(docs/(\S+)\) \|", (ROOT / "README.md").read_text())
+
+    assert sorted(listed) == sorted(page.name for page in (ROOT / "docs").glob("*.md"))
