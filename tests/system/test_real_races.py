@@ -50,6 +50,14 @@ def test_lvm_can_also_lose_just_one_volume_with_no_warning():
     assert failure["output"]["check"] == "b created a volume that is gone\n"
 
 
+def test_sfex_has_two_winners_if_a_write_is_held_for_longer_than_its_collision_timeout():
+    need(*PROGRAMS, "sfex_init")
+
+    failure = search_real("sfex", "--replay", "v1/a=2/b=7/a=1", "--max-hold", "10m")["failure"]
+
+    assert failure["reason"].endswith("not one winner: a=0 b=0") and failure["longest_hold"]["seconds"] > 3
+
+
 def test_sfex_has_one_winner_when_both_hosts_have_seen_the_lock_free():
     """Each writes its name and then sleeps, and the one that wrote last wins."""
     need(*PROGRAMS, "sfex_init")
