@@ -1,11 +1,13 @@
 """Dividing a search among jobs. test_against_brute_force.py sets the shards of random programs against the oracle."""
 
 import json
+import shlex
 import threading
 from functools import partial
 from itertools import permutations
 
 import pytest
+import yaml
 
 from scsi_target import ExploreError, explore
 from tests.exploration.test_claims import DISK, counted_twice, increment
@@ -107,9 +109,15 @@ def test_a_replay_has_no_shards():
 
 
 @pytest.mark.system
-def test_the_command_names_its_shard_in_json_and_junit(tmp_path):
-    host, junit = "a=" + python("h.rewind()"), tmp_path / "junit.xml"
+def test_a_job_of_the_manuals_matrix_names_its_shard_in_json_and_junit(example, tmp_path):
+    job = yaml.safe_load(example)["jobs"]["explore"]
+    shards = job["strategy"]["matrix"]["shard"]
+    _, *arguments = shlex.split(job["steps"][-1]["run"].replace("${{ matrix.shard }}", str(shards[1])))
+    for name, line in {"job.sh": python("h.rewind()"), "verify.sh": "true"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / name).chmod(0o755)
 
-    done = cli("explore", "--host", host, "--shard", "2/4", "--runs", 1, "--json", "--junit", junit)
+    done = cli(*arguments, "--runs", 1, "--json", "--junit", "junit.xml", cwd=tmp_path)
 
-    assert json.loads(done.stdout)["shard"] == "2/4" and "a, shard 2/4" in junit.read_text()
+    assert json.loads(done.stdout)["shard"] == f"2/{len(shards)}"
+    assert f"a and b, shard 2/{len(shards)}" in (tmp_path / "junit.xml").read_text()
