@@ -3,6 +3,7 @@
 `test_examples.py` runs the examples in `released`. `plugin/ramdisk.py` is as the first release had it, and stays so.
 """
 
+import gzip
 import inspect
 import json
 import shutil
@@ -248,6 +249,35 @@ def test_a_data_folder_with_ports_a_disk_and_a_tray_opens_whole(start_lab, tmp_p
         RESERVATION_CONFLICT,
     )
     assert (unit_status(lab, 2)["disc"], messages(lab, "warning")) == (None, [])
+
+
+def test_a_data_folder_with_partitions_and_a_raw_image_opens_whole(start_lab, tmp_path):
+    """Version 2 of cartridge and disk, and version 1 of raw-image."""
+    data = shutil.copytree(ROOT / "tests/stored/v3", tmp_path / "data")
+    (data / "units/lab").rename(data / "units" / TARGET)
+    luns = {
+        0: {"model": "lto8", "cartridge": {"barcode": "V3"}},
+        1: {"model": "disk"},
+        2: {"model": "disk", "image": str(data / "own.img")},  # A host has made it look like a gzip file.
+    }
+
+    lab = start_lab(config(luns), data_dir=data)
+
+    tape = lab.host("a")
+    assert read_all(tape) == [b"index", "mark"]
+    assert tape.mode_sense(0x11).data[20:24].hex() == "08102bdc"  # 16 and 87 steps of half of 256 MiB.
+    assert tape.command("8C 00 0000 00 00 00 00 0009 0000000D 00 00", read=13).data[9:] == b"\0\0\0\4"
+    assert tape.command("8C 00 0000 00 00 00 01 0800 00000100 00 00", read=256).data[9:] == b"EXAMPLE "
+    tape.locate(0, partition=1).check()
+    assert (tape.read().data, tape.read().sense) == (b"plain", 0x07_74_01)
+    tape.set_encryption(bytes(32), mixed=True).check()
+    assert tape.read().sense == 0x07_74_03
+    tape.set_encryption(bytes(range(32)), mixed=True).check()
+    assert read_all(tape) == [b"plain", b"secret", "mark"]
+    assert tape.at(1).read_blocks(1).data[:13] == b"version three"
+    assert b"SCSITGT" not in tape.at(1).inquiry(0x83).data
+    assert gzip.decompress(tape.at(2).read_blocks(0).data) == b"packed by a host"
+    assert messages(lab, "warning") == []
 
 
 # Page 83h of the second lab's disk through port 2, as the second release answered it.

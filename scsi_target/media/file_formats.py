@@ -28,7 +28,7 @@ class Family(Enum):
 
 
 class Format(NamedTuple):
-    name: str
+    name: str  # A data folder's raw-image notes store it, so it must never be reworded.
     family: Family
     remedy: str = ""  # Where one program undoes it.
 
