@@ -17,6 +17,7 @@ from ..interpreter import command_for
 from ..job import shell_status
 
 _SECONDS_TO_TIDY_UP = 5.0
+_STOP_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM)
 
 
 def run_script(words: Sequence[str], variables: Mapping[str, str]) -> int:
@@ -41,14 +42,15 @@ def main(arguments: list[str]) -> int:
     os.set_inheritable(lifeline, False)
     adopt_orphans = orphan_adopter()
     adopt_orphans()
-    for each in (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM):
-        if signal.getsignal(each) != signal.SIG_IGN:
-            signal.signal(each, lambda *_: None)  # Unlike SIG_IGN, the script does not inherit this.
+    heeded = [each for each in _STOP_SIGNALS if signal.getsignal(each) != signal.SIG_IGN]
+    for each in heeded:
+        signal.signal(each, lambda *_: None)  # Unlike SIG_IGN, the script does not inherit this.
     script = os.fork()
     if not script:
         for each in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores these.
             signal.signal(each, signal.SIG_DFL)
         os._exit(execute(words))
+    signal.pthread_sigmask(signal.SIG_BLOCK, heeded)  # So one that comes stays pending.
     threading.Thread(target=_end_with_lifeline, args=(lifeline, script), daemon=True).start()
     while (ended := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOWAIT)) and ended.si_pid != script:
         os.waitpid(ended.si_pid, 0)
@@ -59,6 +61,9 @@ def main(arguments: list[str]) -> int:
 def _end_with_lifeline(lifeline: int, script: int) -> None:
     os.read(lifeline, 1)
     with suppress(ProcessLookupError):
-        os.kill(script, signal.SIGTERM)
+        # Ctrl-C goes to the whole process group. A second signal would end the script as it tidies up.
+        was_told = signal.sigpending() and os.getpgid(script) == os.getpgrp()
+        if not was_told:
+            os.kill(script, signal.SIGTERM)
     threading.Event().wait(_SECONDS_TO_TIDY_UP)
     kill_descendants(os.getpid())
