@@ -162,6 +162,7 @@ def linux(
     )
     for name in (name for name, value in alone.items() if value is not None):
         raise click.UsageError(f"--{name} {'cannot go with' if portal else 'needs'} --portal")
+    terminal.open_closed_streams()
     window = terminal.window()
     if not command and not window:
         raise click.UsageError("give a COMMAND after --; a shell needs a terminal")

@@ -13,6 +13,13 @@ from typing import BinaryIO
 from .job import Job, shell_status
 
 
+def open_closed_streams() -> None:
+    """Give /dev/null to each standard stream that is closed, or the next file opened would pass for it."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+
+
 def window() -> list[int] | None:
     """Our terminal's rows and columns, if all three streams are one and we are in its foreground."""
     with suppress(OSError):

@@ -60,6 +60,16 @@ def test_the_script_runs_outside_and_outlives_the_machines():
     assert has_ended(int(Path("left").read_text())) and os.listdir(os.environ["TMPDIR"]) == []
 
 
+def test_as_host_works_with_its_input_or_output_closed():
+    script = "as-host a sh -c 'cat; exit 3' <&-; echo $?; as-host a sh -c 'echo lost; exit 4' >&-; echo $?"
+
+    done = cli(
+        "linux", "--machines", "--host", "a", "--timeout", "300", "--", "sh", "-c", script, timeout=600
+    )
+
+    assert (done.stdout, done.stderr) == ("3\n4\n", "")
+
+
 def qemus_of(child):
     return [each for each in children_of(child.pid) if "qemu" in name_of(each)]
 

@@ -20,6 +20,7 @@ _PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, sign
 
 
 def main(arguments: list[str]) -> int:
+    terminal.open_closed_streams()
     window = terminal.window() if len(arguments) == 1 else None
     if len(arguments) < 2 and not window:
         print("usage: as-host HOST COMMAND...; with no COMMAND, a terminal gets a shell", file=sys.stderr)
