@@ -1,13 +1,14 @@
 """One whole run: the setup, an execution of the hosts, the check, and the verdict."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ..configuration.lab import LabConfig
 from ..errors import ExploreError
 from ..linux.guest import Guest
 from ..linux.machines.cluster import MachineStarter
+from ..linux.machines.machine import Machine
 from ..network.event_loop import run
 from ..reporting.events import Event
 from .bounds import Bounds
@@ -84,9 +85,9 @@ def run_trial(
         finally:
             run(execution.stop())
         if workload.check and not (trial.kind or trial.cut_short):
-            _check(
-                trial, _finish("check", harness.prepare("check", workload.check, trial.statuses)(), bounds)
-            )
+            check = _finish("check", harness.prepare("check", workload.check, trial.statuses)(), bounds)
+            _require_qemus(harness.machines.values())
+            _check(trial, check)
     return trial
 
 
@@ -133,11 +134,15 @@ def _record(execution: Execution) -> Trial:
     )
 
 
-def _stops(execution: Execution) -> dict[str, str]:
-    machines = [host.machine for host in execution.hosts.values() if host.machine]
+def _require_qemus(machines: Iterable[Machine]) -> None:
     for each in machines:
         if each.state == "failed":  # The run says nothing about the programs.
             raise ExploreError(f"{each.why}; there may be too little memory")
+
+
+def _stops(execution: Execution) -> dict[str, str]:
+    machines = [host.machine for host in execution.hosts.values() if host.machine]
+    _require_qemus(machines)
     return {each.name: each.why for each in machines if each.state in ("reset", "off")}
 
 

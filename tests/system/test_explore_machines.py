@@ -1,10 +1,11 @@
 """Exploring with a machine for each host."""
 
 import json
+import os
 
 import pytest
 
-from scsi_target import explore
+from scsi_target import ExploreError, explore
 from tests.support import alone, cli, need
 from tests.system.scripts import PROGRAMS
 
@@ -54,6 +55,18 @@ def test_a_kill_cuts_the_machines_power_and_the_check_can_boot_it(machines, requ
 
     assert (found.failure, found.outcomes[0]["statuses"]) == (None, {"a": 137}), found
     assert "differ" in shared.failure.reason  # There the kernel lives on, and writes the page.
+
+
+def test_a_qemu_that_dies_during_the_check_is_an_error_and_no_verdict(machines):
+    check = f"""
+        for child in $(cat /proc/{os.getpid()}/task/*/children); do
+            if [ $child != $$ ] && grep -qs 'netdev=[c]able' /proc/$child/cmdline; then kill -9 $child; fi
+        done
+        while as-host a true; do :; done
+    """
+
+    with pytest.raises(ExploreError, match="the machine a stopped because its QEMU ended"):
+        explore({"a": WRITE}, lab=DISK, machines=machines, check=check)
 
 
 def test_a_machine_that_resets_itself_is_reported_and_the_others_go_on(tmp_path):
