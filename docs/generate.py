@@ -21,15 +21,13 @@ MODELS = {
     for name in ("dx-series", "dlt8000", "sdlt600", "ait3", "sdx700c", "lto8", "dr706s", "disk")
 }
 NOTICE = "<!-- Made by docs/generate.py. -->"
-# Whether a class passes a RESERVE, a Write Exclusive type and an Exclusive Access type.
+# Whether a class passes a RESERVE, a Write Exclusive type and an Exclusive Access type. The page's own text
+# covers the commands that reserve and release.
 PASSES = {
     Access.ALWAYS: ("passes", "passes", "passes"),
     Access.STATUS: ("conflict", "passes", "passes"),
     Access.READ: ("conflict", "passes", "conflict"),
     Access.WRITE: ("conflict", "conflict", "conflict"),
-    Access.RESERVE: ("conflict", "conflict", "conflict"),
-    Access.RELEASE: ("no effect", "conflict", "conflict"),
-    Access.PERSISTENT: ("conflict", "by its action", "by its action"),
 }
 
 
@@ -67,7 +65,8 @@ def reservation_section(model):
     rules, groups = model.reservations, defaultdict(list)
     for command in command_table(model, rules).commands:
         for name, access in classes(command, rules):
-            groups[PASSES[access]].append(name)
+            if access not in (Access.RESERVE, Access.RELEASE, Access.PERSISTENT):
+                groups[PASSES[access]].append(name)
     facts = [
         "RESERVE(6)" + (", with third party" if rules.third_party_6 else ", without third party"),
     ]
@@ -75,19 +74,18 @@ def reservation_section(model):
         facts.append("RESERVE(10), without third party")
     elif rules.reserve_10:
         facts.append("RESERVE(10), with third party" + (" and LongID" if rules.long_id else ""))
+    for place, refused in enumerate((rules.refused_6, rules.refused_10)):
+        if refused:
+            facts[place] += f". A non-zero `{'` or `'.join(refused)}` gives 5/24/00"
     if rules.elements:
         facts.append("Element reservations, with third party")
-    for size, refused in ((6, rules.refused_6), (10, rules.refused_10)):
-        if refused:
-            facts.append(f"5/24/00 in RESERVE({size}) for a non-zero `{'`, `'.join(refused)}`")
     if rules.in_actions:
         facts += [
             "PERSISTENT RESERVE IN: " + ", ".join(IN_ACTIONS[each] for each in sorted(rules.in_actions)),
             "PERSISTENT RESERVE OUT: " + ", ".join(Action(each).title for each in sorted(rules.out_actions)),
             "Types " + ", ".join(str(each.value) for each in sorted(rules.types)),
             *["APTPL"] * rules.can_persist,
-            *["RESERVE and RELEASE do nothing for a host that a persistent reservation admits"]
-            * rules.mixes_kinds,
+            *["RESERVE and RELEASE do nothing for a host with full access"] * rules.mixes_kinds,
         ]
     rows = [(", ".join(groups[key]), *key) for key in dict.fromkeys(PASSES.values()) if key in groups]
     headings = ("From a host that is shut out", "RESERVE", "Write Exclusive", "Exclusive Access")
@@ -96,6 +94,8 @@ def reservation_section(model):
         for names, outcome, *_ in rows:
             merged[outcome].append(names)
         headings, rows = headings[:2], [(", ".join(names), outcome) for outcome, names in merged.items()]
+    elif not {each.value for each in rules.types} & {1, 5, 7}:  # It has no Write Exclusive type.
+        headings, *rows = [(*row[:2], row[3]) for row in (headings, *rows)]
     return f"### {model.title}\n\n{bullets(facts)}\n\n{table(headings, rows)}"
 
 
@@ -110,8 +110,8 @@ def device_page(name, model):
         ("Sense length", model.sense_length),
     ]
     purpose = (
-        "This page lists what the model says of itself and which commands it takes. To use it, give a LUN "
-        f"`{{model: {name}}}` in your [configuration](../configuration.md)."
+        f"To use this model, give a LUN `{{model: {name}}}` in your [configuration](../configuration.md). "
+        "Sense data is written as KEY/ASC/ASCQ in hex."
     )
     parts = [f"# {model.title} (`{name}`)", NOTICE, purpose]
     if hasattr(model, "cartridges"):
@@ -140,7 +140,7 @@ def device_page(name, model):
     if model.guesses:
         parts += [
             "## Unverified values",
-            "These are guesses: the pages of this model's own manual that could be had do not state them.",
+            "These are guesses, since we found no page of this model's own manual that states them.",
             bullets(model.guesses),
         ]
     parts += [
@@ -178,6 +178,7 @@ def generated():
         "## Reasons for a conflict",
         rules,
         "## Each model",
+        "The tables leave out the commands of reservations themselves, whose rules are above.",
         *map(reservation_section, MODELS.values()),
     ]
     files[ROOT / "docs/api.md"] = runpy.run_path(str(ROOT / "docs/api_reference.py"))["api_page"](NOTICE)

@@ -87,20 +87,20 @@ MODEL = TapeModel(
         "That it starts in AIT mode, and the widths of the fields in byte 2 of mode page 31h.",
         "That a group in log page 30h is 1 MiB, that each record is an entity in page 39h, the codes in "
         "pages 34h and 35h, and the order of the partitions in page 31h.",
-        "That a cartridge that is held unthreaded answers 2/3A/00.",
+        "That a cartridge that is held in the drive answers 2/3A/00.",
         "The layouts of medium attributes 020Ah-020Dh, 0340h and 0341h are those of the SDX-1100V. The "
-        "chip's size and the date of manufacture are made up.",
+        "size of the cartridge's memory chip and the date of manufacture are made up.",
         "That it only reads AIT-2. The manual gives AIT-3Ex two codes, B3h and 3Bh; other manuals say B3h.",
         "The size of the buffer, the speed and all times. The rewind is that of an AIT-1 Turbo drive.",
     ),
     omissions=(
         "Log pages 3Ch and 3Eh are empty. In pages 33h, 39h and 3Dh, what needs a mechanism, compression or "
         "a real chip is 0.",
-        "DDS emulation and disaster recovery mode: mode pages 31h and 3Ch cannot be changed. REW is kept, "
-        "but changes nothing. SEW matters only with `volatile_cache`.",
-        "With BT set, READ POSITION counts marks too, where the real drive counts only blocks. Linux sets "
+        "DDS emulation and disaster recovery mode: mode pages 31h and 3Ch cannot be changed. The REW bit is "
+        "kept, but changes nothing. The SEW bit matters only with `volatile_cache`.",
+        "READ POSITION with BT counts marks too, where the real drive counts only blocks. Linux sets "
         "BT, and this way `mt seek` returns to the very place that `mt tell` named.",
         "Unbuffered mode works, though the manual calls it unsupported, so that each write can be synced.",
-        "WRITE ATTRIBUTE needs a threaded tape.",
+        "WRITE ATTRIBUTE needs a loaded tape, not a held one.",
     ),
 )

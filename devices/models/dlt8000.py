@@ -82,11 +82,11 @@ MODEL = TapeModel(
     unverified_opcodes=frozenset(bytes.fromhex("00 01 13 1D 3B A0 A3 A4")),
     guesses=(
         "The shortest block, the sense length, sense bytes 19-28, mode page 11h, the fixed fields of the "
-        "other mode pages, and all log pages but 3Eh are those of the DLT7000 that the DX emulates.",
+        "other mode pages, and all log pages but 3Eh are those of the DLT7000 in the DX's guide.",
         "As on the DLT7000: a short ERASE does nothing, and a long one works only at the beginning; LOAD "
-        "leaves a loaded tape where it is; a vendor density code reads back; a write delay below 15 "
-        "becomes 0.",
-        "The code 82/00 for an ERASE elsewhere is the DLT-S4's.",
+        "leaves a loaded tape where it is; MODE SENSE gives back a vendor density code; a write delay "
+        "below 15 becomes 0.",
+        "The sense 5/82/00 for a long ERASE away from the beginning is the DLT-S4's.",
         "The kinds of designator in VPD page 83h, and the content of pages C0h and C1h.",
         "The codes of the persistent reservation actions, apart from READ KEYS.",
         "That it writes the DLT2000, DLT4000 and DLT7000 formats.",
@@ -94,12 +94,12 @@ MODEL = TapeModel(
     ),
     omissions=(
         "Mode page 3Eh (EEPROM parameters) is empty and takes no settings.",
-        "Speed is kept, but changes nothing. SEW matters only with `volatile_cache`.",
+        "The Speed field is kept, but changes nothing. The SEW bit matters only with `volatile_cache`.",
         "Only the write delay is rounded, and that is not reported even with PER set. Any other value that "
         "is out of range gives 5/26/00.",
         "LOAD with Re-Ten rewinds, where the DLT7000 ignores the bit. Linux takes the tape to be at its "
         "beginning after `mt retension`.",
-        "6/28/00 follows the attention of a power cycle, but not the 6/29/00 of a new session. libiscsi's "
+        "The unit attention 6/28/00 comes after a power cycle, but not in a new session. libiscsi's "
         "`iscsi-ls` would stop at it, and a host that logs in to a tape in use would take it to be rewound.",
         "Linked commands.",
     ),

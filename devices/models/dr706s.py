@@ -51,10 +51,10 @@ MODEL = Model(
         bytes.fromhex("00 01 08 0B 1B 1C 1D 1E 28 2B 3C 44 45 47 55 5A A5 A8 B9 BB")
     ),
     guesses=(
-        "The manual predates the DR-706S; its class of the DR-U drives is followed. The product name, the "
-        "revision, INQUIRY bytes 7 and 36-46 and the top speed of 32x are guesses.",
+        "The manual is older than the DR-706S, so we follow what it says of the DR-U drives. The product "
+        "name, the revision, INQUIRY bytes 7 and 36-46 and the top speed of 32x are guesses.",
         "Mode page 2Ah has the feature bytes of the DR-U124X. All other pages but 0Dh have guessed defaults.",
-        "Where the fields lie in D8h, D9h and DAh, and READ TOC's format in byte 9.",
+        "The CDBs of the vendor commands D8h, D9h and DAh, and that READ TOC has its format in byte 9.",
         "The additional sense codes, apart from 5/24/00 and 5/64/00, and the scan speed of 10x.",
         "That READ CD of any type gives 5/64/00 where it stops between data and audio, and that it gives "
         "one frame of subchannel for LBA FFFFFFFFh, whatever the transfer length.",

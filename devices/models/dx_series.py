@@ -47,20 +47,21 @@ MODEL = Model(
         "Where the bits of mode pages 00h and 20h lie. The guide gives only their order: AInit is taken to "
         "be bit 7 of byte 2 and NBL bit 4; SER, AC and DLR bits 7, 1 and 0 of byte 2; ADU bit 1 of byte 3.",
         "The parameter codes of log page 30h are those of the ATL ACL 4/52.",
-        "DVCID, which gives each drive's serial.",
+        "That READ ELEMENT STATUS with DVCID gives each drive's serial.",
         "That a drive's descriptor has LU Valid and its LUN, if that is at most 7.",
-        "That each B5h goes on after the elements that it has reported, as in Dell's TL2000.",
+        "That REQUEST VOLUME ELEMENT ADDRESS goes on after the last element sent, as in Dell's TL2000.",
         "The additional sense for an empty source (5/3B/0E), a prevented removal (5/53/02) and a move from "
         "a loaded drive while ADU is clear (5/3A/00).",
         "The status that `honor_drive_reservations` gives, and that it heeds persistent reservations too.",
-        "All times. A DX has no robot; a move takes half of the 26 s in which Exabyte's Magnum 1x7 swaps two "
-        "cartridges.",
+        "All times, since a DX keeps its tapes on disks and has no robot. A move takes half of the 26 s in "
+        "which Exabyte's Magnum 1x7 swaps two cartridges.",
     ),
     omissions=(
         "AInit, NBL, AC and DLR are kept and saved, but barcodes are always known and drives never dirty. "
         "EXB, which makes a DX imitate an Exabyte library, cannot be set.",
         "ID Valid is never set, since an iSCSI drive has no bus address.",
         "A DX cannot jam and has no sense for it. The `jam` fault gives the standard's 4/15/01.",
-        "The guide both describes B5h and says that the DX refuses it. It works unless `appendix_e` is set.",
+        "The guide both describes REQUEST VOLUME ELEMENT ADDRESS and says that the DX refuses it. It works "
+        "unless `appendix_e` is set.",
     ),
 )

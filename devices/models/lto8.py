@@ -83,22 +83,24 @@ MODEL = commands.LtoModel(
     announces_tape_at_power_on=True,
     reset_keeps_position=True,
     guesses=(
-        "The chapters of IBM's reference with the CDBs, the pages' layouts and the table of conflicts could "
-        "not be had. The layouts are those that LTFS, `stenc`, Linux's `st` and sg3-utils use.",
-        "What passes a RESERVE is from HP's guide to its Ultrium drives. That the same commands pass a "
-        "persistent reservation, the types and actions, APTPL and the exception for RESERVE are guesses.",
+        "We lacked the chapters of IBM's reference on the CDBs, the pages' layouts and the conflicts. "
+        "The layouts are those that LTFS, `stenc`, Linux's `st` and sg3-utils use.",
+        "What passes a RESERVE is from HP's guide to its Ultrium drives. We let the same commands pass a "
+        "persistent reservation.",
+        "The types and actions of persistent reservations, APTPL, and that RESERVE does nothing for a host "
+        "with full access.",
         "That TEST UNIT READY conflicts with a persistent reservation, and that unit attentions come before "
         "conflicts. LTFS cannot fail over otherwise.",
-        "The version, INQUIRY bytes 6 and 7, the version descriptors, VPD page B0h and the sense length.",
-        "The rules for encryption keys: their scopes, the lock, when they are cleared and who is told. So "
-        "are the algorithm's index and the longest descriptors.",
+        "INQUIRY bytes 2, 6 and 7, the version descriptors, VPD page B0h and the sense length.",
+        "The rules for encryption keys: their scopes, the lock, when they are cleared and who is told. Also "
+        "the algorithm's index and the longest descriptors.",
         "That append-only mode begins only at the beginning of a partition and ends only with no tape, as "
         "LTFS expects, and that the refusal is 5/26/00.",
         "That 3/31/00 after a write error lasts until the tape is positioned, and that a reset writes out "
         "the buffer.",
         "That a WORM cartridge can be formatted while no partition holds more than a label.",
-        "The tracks and the name of the M8 format, the size of the buffer and of the chip, the date of "
-        "manufacture, and that formatting takes as long as loading.",
+        "The tracks and the name of the M8 format, the size of the buffer and of the cartridge's memory "
+        "chip, the date of manufacture, and that formatting takes as long as loading.",
     ),
     omissions=(
         "Encrypted blocks are stored in the clear: see [LTO](../lto.md#encryption). There is no raw reading, "

@@ -89,8 +89,9 @@ MODEL = TapeModel(
     log_select_takes_list=False,  # Table 4-4.
     unverified_opcodes=frozenset({0x57}),
     guesses=(
-        "The shortest block, the sense length and its tail, and the persistent reservation actions are those "
-        "of the DLT-S4. So is REPORT CAPABILITIES, with APTPL and the exception for RESERVE.",
+        "The shortest block, the sense data's length and vendor bytes, and the persistent reservation "
+        "actions are those of the DLT-S4. So are REPORT CAPABILITIES, APTPL, and that RESERVE does nothing "
+        "for a host with full access.",
         "As on the DLT7000 and the DLT-S4, a short ERASE does nothing, and a long one gives 5/82/00 away "
         "from the beginning.",
         "That LOAD rewinds a loaded tape, and that a density or length that it refuses gives 5/26/00.",
@@ -98,7 +99,7 @@ MODEL = TapeModel(
         "Log pages 00h, 07h, 32h and 3Eh, and the layout of page 33h.",
         "The numbers of tracks and the names in REPORT DENSITY SUPPORT.",
         "The layouts of medium attributes 020Ah-020Dh, 0340h and 0341h are those of Sony's SDX-1100V. The "
-        "chip's size and the date of manufacture are made up.",
+        "size of the cartridge's memory chip and the date of manufacture are made up.",
         "The size of the buffer, and all times. The speed is from the Scalar i2000 Planning Guide.",
     ),
     omissions=(

@@ -59,9 +59,9 @@ MODEL = replace(
         "so has no mode pages 32h and 33h.",
         "Log pages 3Ch, 3Dh and 3Eh are empty. In pages 33h and 39h, what needs a mechanism or compression "
         "is 0.",
-        "REW is kept, but changes nothing. SEW matters only with `volatile_cache`.",
-        "Clearing DDE gives 5/26/00, where the real drive ignores it.",
-        "With BT set, READ POSITION counts marks too, where the real drive counts only blocks. Linux sets "
+        "The REW bit is kept, but changes nothing. The SEW bit matters only with `volatile_cache`.",
+        "Turning decompression off (DDE) gives 5/26/00, where the real drive ignores it.",
+        "READ POSITION with BT counts marks too, where the real drive counts only blocks. Linux sets "
         "BT, and this way `mt seek` returns to the very place that `mt tell` named.",
     ),
 )
