@@ -37,6 +37,18 @@ class Hardware:
     network: bool = False
     clustered: bool = False  # It has a watchdog, and a card for the machines' private network.
 
+    def __post_init__(self) -> None:
+        """What the guest replaces as it starts must lie in its memory, and not in a shared folder."""
+        replaced = ["/etc/resolv.conf"] if self.network else []
+        if self.clustered:
+            replaced += ["/etc/hostname", "/sbin/reboot"]
+        for file in map(Path, replaced):
+            for folder in filter(file.parent.resolve().is_relative_to, self.shared):
+                raise GuestError(
+                    f"the guest writes its own {file}, and from {folder} it would overwrite yours; "
+                    "go to another folder"
+                )
+
     @property
     def more_modules(self) -> list[str]:
         if self.clustered:
