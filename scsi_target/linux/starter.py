@@ -78,16 +78,17 @@ class Starter(ExitStack):
         return self._restore()
 
     def _restore_fresh(self) -> Boot | None:
-        self._state = self.enter_context(nameless_file())
+        state = self.enter_context(nameless_file())
         boot = self._boot()
         try:
-            boot.save(self._state)
+            boot.save(state)
         except GuestError as error:
             log.warning(f"the guest has to boot each time, since it could not be saved: {error}")
             return None
         finally:
             boot.stop()
-        saved_state.store(self._state, self._path)
+        saved_state.store(state, self._path)
+        self._state = state
         return self._restore()
 
     def _restore(self) -> Boot | None:
