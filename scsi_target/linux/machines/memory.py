@@ -30,7 +30,7 @@ def check_memory(machines: int, each: int, available: int) -> None:
         raise GuestError(
             f"the machines can take {needed >> 20} MiB of memory ({machines} times {each >> 20} MiB, and "
             f"{QEMU_MEMORY >> 20} MiB for each QEMU), and only {max(0, available) >> 20} MiB is available; "
-            "use fewer hosts, or a smaller --memory"
+            "use fewer hosts, or a smaller --memory or SCSI_TARGET_MACHINE_MEMORY"
         )
 
 
