@@ -20,6 +20,7 @@ _DRIVERS = {
 }
 _RECORDS = ("/etc/iscsi", "/var/lib/iscsi")  # Which of the two is used differs between systems.
 _NODE_SECONDS = 60
+_NO_RECORDS = 21  # An exit status of iscsiadm.
 # An emulated processor on a busy machine can stall for longer than the usual 5 s that a ping may take.
 _SETTINGS = """
 node.startup = manual
@@ -44,7 +45,7 @@ def log_in(hosts: Mapping[str, str], portals: list[str], targets: Mapping[str, M
     The first target's devices are at the top of a host's folder.
     """
     for place, (host, initiator) in enumerate(hosts.items()):
-        interface = _make_interface(place, initiator)
+        interface = _Interface(place, initiator)
         for number, (target, settings) in enumerate(targets.items()):
             top = f"{DEVICES}/{host}/{target}" if number else f"{DEVICES}/{host}"
             for port, portal in enumerate(portals, 1):
@@ -55,31 +56,46 @@ def log_in(hosts: Mapping[str, str], portals: list[str], targets: Mapping[str, M
                 _link_devices(session, top if port == 1 else f"{top}/port{port}")
 
 
-def _make_interface(number: int, initiator: str) -> str:
+class _Interface:
     """An interface of open-iscsi's is what gives sessions an initiator name of their own."""
-    name = f"lab{os.getpid()}-{number}"
-    values = {"iscsi_ifacename": name, "transport_name": "tcp", "initiatorname": initiator}
+
+    def __init__(self, number: int, initiator: str) -> None:
+        self.name = f"lab{os.getpid()}-{number}"
+        values = {"iscsi_ifacename": self.name, "transport_name": "tcp", "initiatorname": initiator}
+        self.record = "".join(f"iface.{key} = {value}\n" for key, value in values.items())
+        _write_record("ifaces", self.name, self.record)
+
+
+def _write_record(folder: str, name: str, text: str) -> None:
     for top in _RECORDS:
-        os.makedirs(f"{top}/ifaces", exist_ok=True)
-        write(f"{top}/ifaces/{name}", "".join(f"iface.{key} = {value}\n" for key, value in values.items()))
-    return name
+        os.makedirs(f"{top}/{folder}", exist_ok=True)
+        write(f"{top}/{folder}/{name}", text)
 
 
-def _start_session(interface: str, target: str, portal: str, settings: Mapping[str, str]) -> str:
-    node = (
-        "iscsiadm",
-        "--mode=node",
-        f"--targetname={target}",
-        f"--portal={portal}",
-        f"--interface={interface}",
-    )
+def _start_session(interface: _Interface, target: str, portal: str, settings: Mapping[str, str]) -> str:
+    node = ("iscsiadm", "--mode=node", f"--targetname={target}", f"--portal={portal}")
+    node_of_host = (*node, f"--interface={interface.name}")
     before = set(os.listdir(_SESSIONS))
-    call(*node, "--op=new")
-    if settings:
-        call(*node, "--op=update", *(word for key in settings for word in ("-n", key, "-v", settings[key])))
-    call(*node, "--login")
+    if settings or not _log_in_directly(node_of_host, interface, target, portal):
+        call(*node_of_host, "--op=new")
+        if settings:
+            changes = (word for key, value in settings.items() for word in ("-n", key, "-v", value))
+            call(*node_of_host, "--op=update", *changes)
+        call(*node_of_host, "--login")
     new = set(os.listdir(_SESSIONS)) - before
-    return next(each for each in new if read(f"{_SESSIONS}/{each}/ifacename") == interface)
+    return next(each for each in new if read(f"{_SESSIONS}/{each}/ifacename") == interface.name)
+
+
+def _log_in_directly(command: tuple[str, ...], interface: _Interface, target: str, portal: str) -> bool:
+    """With a node record of our own, which saves a start of iscsiadm. False if it looks for none there."""
+    address, _, port = portal.rpartition(":")
+    values = {"name": target, "tpgt": -1, "conn[0].address": address, "conn[0].port": port}
+    record = "".join(f"node.{key} = {value}\n" for key, value in values.items())
+    _write_record(f"nodes/{target}", f"{address},{port}", record + interface.record + _SETTINGS)
+    status = call(*command, "--login", may_fail=True)
+    if status not in (0, _NO_RECORDS):
+        sys.exit(status)
+    return not status
 
 
 def _link_devices(session: str, folder: str) -> None:

@@ -26,11 +26,12 @@ def write(path: str, text: str, mode: int = 0o644) -> None:
         file.write(os.fsencode(text))
 
 
-def call(*words: str, may_fail: bool = False) -> None:
-    """Run a program. If it fails, so does this process."""
+def call(*words: str, may_fail: bool = False) -> int:
+    """Run a program, and give its status. If it fails when it may not, so does this process."""
     status = os.waitstatus_to_exitcode(os.waitpid(os.posix_spawnp(words[0], words, os.environ), 0)[1])
     if status and not may_fail:
         sys.exit(f"{os.path.basename(words[0])} failed with status {status}")
+    return status
 
 
 def mount(kind: str, source: str, place: str, options: str = "defaults") -> None:
