@@ -14,7 +14,7 @@ from ..gate.target import ScsiIds
 from ..initiator.host import Host
 from ..linux.guest import Guest
 from ..linux.hosts import Connected, Reachable
-from ..linux.inside.separation import AS_HOST, SCRATCH
+from ..linux.inside.separation import SCRATCH
 from ..linux.machines.cluster import Cluster, MachineStarter
 from ..linux.machines.machine import Machine
 from ..linux.machines.service import Service
@@ -119,11 +119,10 @@ class Harness(ExitStack):
 
     def _run_in_guest(self, name: str, command: str, variables: dict[str, str]) -> Running:
         assert self._connected
-        words, sessions_of = ["/bin/sh", "-c", command], self._hosts[0]  # As for the setup and the check.
-        if name in self._hosts:
-            words, sessions_of = [AS_HOST, name, *words], name
-        variables |= self._connected.host(sessions_of).variables
-        return InGuest(self._connected.launch(words, variables | {SCRATCH_VARIABLE: SCRATCH}))
+        host = name if name in self._hosts else None
+        # The setup and the check use the first host's sessions.
+        variables |= self._connected.host(host or self._hosts[0]).variables | {SCRATCH_VARIABLE: SCRATCH}
+        return InGuest(self._connected.launch(["/bin/sh", "-c", command], variables, as_host=host))
 
 
 def _status_variables(statuses: Mapping[str, int] | None) -> dict[str, str]:

@@ -103,8 +103,12 @@ class Guest:
         environment: Mapping[str, str] | None = None,
         window: Sequence[int] | None = None,
         task: Mapping[str, object] | None = None,
+        as_host: str | None = None,
     ) -> Job:
-        """Start a program as the guest's root. With a `window` of rows and columns it gets a terminal."""
+        """Start a program as the guest's root. With a `window` of rows and columns it gets a terminal.
+
+        With `as_host` it has the /run and /tmp that the task `separate_hosts` has made for that host.
+        """
         if not words or any("\0" in word for word in words):
             raise GuestError("a command has at least one word, and no NUL in any")
         variables = {"PATH": f"{OURS}/bin:{search_path()}", **(environment or {})}
@@ -115,7 +119,8 @@ class Guest:
             job, *streams = (channel.new_number() for _ in range(4))
             boot.jobs[job] = ended
             described = {"words": list(words), "task": task, "folder": os.fspath(folder), "window": window}
-            channel.say("start", {"job": job, "streams": streams, "environment": variables, **described})
+            described |= {"environment": variables, "as_host": as_host}
+            channel.say("start", {"job": job, "streams": streams, **described})
             channel.send_from(streams[0], source)
             channel.deliver_to(streams[1], output)
             channel.deliver_to(streams[2], errors)

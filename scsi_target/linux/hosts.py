@@ -123,6 +123,7 @@ class Link:
         *,
         inherited: Mapping[str, str] | None = None,
         folder: Path | None = None,
+        as_host: str | None = None,
     ) -> Job:
         """Start a program in the caller's folder, with the caller's environment, unless others are given."""
         folder = folder or self._folder
@@ -132,9 +133,8 @@ class Link:
         variables |= self._reachable.seen_from_the_guest().variables()
         if os.geteuid():  # With this, as under sudo, git lets root use the caller's repositories.
             variables |= {"SUDO_UID": str(os.geteuid()), "SUDO_GID": str(os.getegid())}
-        return self.guest.start(
-            words, folder=folder, environment=variables | dict(environment or {}), window=window
-        )
+        variables |= environment or {}
+        return self.guest.start(words, folder=folder, environment=variables, window=window, as_host=as_host)
 
 
 class Connected(Link):

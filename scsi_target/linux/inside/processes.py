@@ -48,6 +48,7 @@ class Processes:
         folder: str,
         environment: dict[str, str],
         window: list[int] | None,
+        as_host: str | None,
     ) -> None:
         """With a `task`, `words` has its name. With a `window` size the program gets a terminal."""
         if window:
@@ -63,7 +64,11 @@ class Processes:
         if not process:
             try:
                 _become(theirs_all, folder, environment, terminal=bool(window))
+                if as_host:
+                    separation.enter(as_host)
                 os._exit(_do(words[0], task) if task is not None else execute(words))
+            except OSError as error:
+                complain(str(error), 126)
             finally:
                 os._exit(126)
         for descriptor in theirs_all:
