@@ -98,7 +98,11 @@ def main():
         bench.two_machines()
         heading("Measure", "Result")
         bench.alone("Two machines, restored", bench.two_machines, rounds)
-        bench.alone("Two machines, after one has been booted and saved", lambda: bench.two_machines(os.devnull), rounds)
+        bench.alone(
+            "Two machines, after one has been booted and saved",
+            lambda: bench.two_machines(os.devnull),
+            rounds,
+        )
         bench.alone("One order of `explore --machines`", lambda: bench.order(OURS, "--machines"), rounds)
         row("A machine's resident memory, idle and full", "{} and {} MiB".format(*bench.machine_memory()))
 
