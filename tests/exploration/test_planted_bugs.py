@@ -15,6 +15,7 @@ CASES = [
 ]
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("case", "kind", "replays", "runs"), CASES)
 def test_the_bug_is_found_and_its_twin_is_cleared(tmp_path, case, kind, replays, runs):
     if case in WITH_OTHER_CLIENTS:

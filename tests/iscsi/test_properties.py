@@ -18,6 +18,7 @@ def folder(tmp_path_factory):
         yield data
 
 
+@pytest.mark.system
 def test_input_split_at_every_byte_gets_the_same_answer(folder):
     whole = converse(folder, [STREAM])
     assert whole.count(BLOCKS[:512]) == 2 and whole[-48] == 0x26
@@ -36,6 +37,7 @@ def test_pdus_that_straddle_the_end_of_the_receive_buffer_arrive_whole(folder):
     assert all(ping in sent for ping in pings)
 
 
+@pytest.mark.system
 @settings(max_examples=500)
 @given(st.lists(st.tuples(st.integers(0, len(STREAM) - 1), st.integers(0, 255)), min_size=1, max_size=6))
 def test_damaged_input_raises_nothing_leaks_nothing_and_gets_only_whole_pdus(folder, changes):

@@ -285,6 +285,7 @@ def test_the_two_sizes_are_one_reservation(hosts, model):
     assert b.reserve() == GOOD
 
 
+@pytest.mark.system
 async def test_a_race_of_64_connections_has_exactly_one_winner_100_times_over(serve):
     from scsi_target import AsyncHost
 

@@ -33,6 +33,7 @@ def test_the_default_lab(scsi_lab):
     assert [e.barcode for e in elements if e.kind == "slot"] == [None] * 3 + spares + [None] * 7
 
 
+@pytest.mark.system
 def test_200_loads_and_unloads_back_to_back_and_each_load_is_ready_at_once(start_lab):
     changer = start_lab(library()).host()
     tape = changer.at(1)

@@ -203,6 +203,7 @@ SIGNATURES = [b"\x1f\x8b\x08\0", b"BZh91AY&SY", b"\xfd7zXZ\0", b"PK\3\4", MARK, 
 PIECES = st.binary(max_size=300) | st.integers(0, 400).map(word) | st.sampled_from(SIGNATURES)
 
 
+@pytest.mark.system
 @settings(max_examples=150)
 @given(st.lists(PIECES, max_size=6).map(b"".join))
 def test_any_bytes_that_are_no_tape_come_back_unchanged(tmp_path_factory, content):

@@ -136,6 +136,7 @@ def test_damage_across_several_records_of_one_length_hides_none_after_it(path, j
     assert objects(path, bytes(content)) == [block, "bad", *[block] * 6]
 
 
+@pytest.mark.system
 @settings(max_examples=300)
 @given(
     st.lists(
