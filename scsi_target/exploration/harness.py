@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from ..configuration.lab import InitiatorConfig, LabConfig, read_secret, resolve
+from ..configuration.lab import InitiatorConfig, LabConfig, resolve
 from ..gate.target import ScsiIds
 from ..initiator.host import Host
 from ..linux.guest import Guest
@@ -103,16 +103,8 @@ class Harness(ExitStack):
         return self._functions[-1]
 
     def _run_here(self, name: str, command: str, variables: dict[str, str]) -> Running:
-        lab = self.lab
-        variables |= {
-            "SCSI_TARGET_PORTAL": lab.portal,
-            "SCSI_TARGET_TARGET": lab.target,
-            "SCSI_TARGET_CONTROL": lab.control_url,
-            "SCSI_TARGET_INITIATOR": initiator_name(name).lower(),
-            SCRATCH_VARIABLE: self._scratch,
-        }
-        if lab.config.control_token_file:
-            variables["SCSI_TARGET_CONTROL_TOKEN"] = read_secret(lab.config.control_token_file)
+        variables |= Reachable.of(self.lab).variables()
+        variables |= {"SCSI_TARGET_INITIATOR": initiator_name(name).lower(), SCRATCH_VARIABLE: self._scratch}
         process = Process(command, variables | self._variables)
         self.callback(process.end)
         return process
