@@ -169,7 +169,8 @@ def linux(
     hosts = hosts or (DEFAULT_HOST,)
     if machines:
         check_machine_names(hosts)
-    check_host_names(hosts)
+    else:
+        check_host_names(hosts)
     words, folder = command or [os.environ.get("SHELL") or "/bin/sh"], Path.cwd()
     if not (machines and words[0] == "as-host"):
         _check_command(words[0], folder)
