@@ -20,7 +20,7 @@ _CONTEXT.set_forkserver_preload(
         "pytest",  # Each child imports the main module again.
         "rich.table",
         "uvloop",
-        "scsi_target.cli",
+        "scsi_target.cli.explore",
         "scsi_target._public",
         "scsi_target.exploration.entry",
         "scsi_target.media.disc.mastering",

@@ -13,7 +13,6 @@ import yaml
 
 import scsi_target
 from scsi_target import RESERVATION_CONFLICT, plugin
-from scsi_target.cli import main
 from scsi_target.configuration.load import shipped_labs
 from scsi_target.configuration.registry import model_names
 from scsi_target.configuration.schema import json_schema
@@ -23,6 +22,7 @@ from scsi_target.linux.machines.machine import Machine
 from scsi_target.reporting.events import KINDS
 from scsi_target.testing.runner import play
 from scsi_target.testing.scenario import Scenario
+from tests.cli.verbs import COMMANDS
 from tests.support import ROOT, TARGET, alone, config, drive, messages, slot, unit_status
 from tests.tapes import read_all
 
@@ -140,10 +140,7 @@ def test_the_released_names_routes_and_flags_are_there():
     assert [name for name in PLUGIN_NAMES.split() if not hasattr(plugin, name)] == []
     assert set(ROUTES.split()) <= set(REQUESTS)
     for verb, flags in VERBS.items():
-        command = main
-        for word in verb.split():
-            command = command.commands[word]
-        assert set(flags.split()) <= {flag for each in command.params for flag in each.opts}, verb
+        assert set(flags.split()) <= {flag for each in COMMANDS[verb].params for flag in each.opts}, verb
 
 
 def test_the_released_keywords_attributes_keys_and_kinds_are_there():

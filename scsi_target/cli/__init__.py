@@ -3,17 +3,47 @@
 import io
 import os
 import sys
+from importlib import import_module
 
 import click
 
 from .._version import __version__
 from ..errors import ExploreError, GuestError, ScsiTargetError
 from ..text.spelling import printable
-from . import explore, faults, linux, machine, media, network, operate, scenarios, serve, tape, watch
 from .common import examples
+
+# The modules with verbs, in the order in which they are searched. So `serve` starts without the others.
+_MODULES = (
+    "serve",
+    "watch",
+    "operate",
+    "faults",
+    "media",
+    "network",
+    "machine",
+    "scenarios",
+    "tape",
+    "linux",
+    "explore",
+)
 
 
 class _Root(click.Group):
+    def _add_verbs(self, until: str | None = None) -> None:
+        for module in _MODULES:
+            if until in self.commands:
+                return
+            for command in import_module(f".{module}", __name__).COMMANDS:
+                self.add_command(command)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        self._add_verbs(until=cmd_name)
+        return super().get_command(ctx, cmd_name)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        self._add_verbs()
+        return super().list_commands(ctx)
+
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
@@ -48,8 +78,3 @@ def main() -> None:
     """
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
-
-
-for _module in (explore, faults, linux, machine, media, network, operate, scenarios, serve, tape, watch):
-    for _command in _module.COMMANDS:
-        main.add_command(_command)

@@ -26,7 +26,7 @@ from ..reporting.events import EventLog
 from ..scsi.port_state import PortState
 from ..settings.structs import Settings
 from ..text.spelling import constant_name, parse_size
-from . import pretend_hosts, requests
+from . import requests
 from .media_folders import MediaFolders, require_tape_name
 from .paths import Paths
 from .records import EventsRecord, Outcome, StatusRecord
@@ -187,6 +187,8 @@ class Operations:
         await self._luns.add(target, request.lun, options, announce=request.announce)
 
     async def _remove_lun(self, request: requests.RemoveLun) -> None:
+        from . import pretend_hosts
+
         target = self._target(request.target)
         await self._luns.remove(target, self._gate(request), announce=request.announce)
         pretend_hosts.detach_idle(target)
@@ -237,11 +239,15 @@ class Operations:
             return {"barcode": await library.export_cartridge(request.mailslot)}
 
     async def _hold(self, request: requests.Hold) -> None:
+        from . import pretend_hosts
+
         await pretend_hosts.hold(self._target(request.target), self._gate(request), request)
         if request.key != requests.PRETEND_KEY and not (request.type or request.register_only):
             self._gate(request).unit.warn(requests.KEY_UNUSED)
 
     async def _release(self, request: requests.Release) -> None:
+        from . import pretend_hosts
+
         await pretend_hosts.release(
             self._target(request.target), self._gate(request), request.initiator.lower()
         )

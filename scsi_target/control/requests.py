@@ -8,8 +8,8 @@ from ..configuration.fault import Fault
 from ..configuration.lab import BY_MODEL
 from ..configuration.pause import Pause
 from ..errors import suggest
-from ..initiator.commands import type_code
 from ..media.tape.cartridge_config import CartridgeRange
+from ..reservations.terms import type_code
 from ..scsi.port_state import PortStateName
 from ..settings.lun import Lun
 from ..settings.structs import FilePath, Mistake, Settings, at

@@ -2,13 +2,14 @@
 
 import re
 import socket
+import subprocess
 
 import click
 import pytest
 import yaml
 
-from scsi_target.cli import main
-from tests.support import TARGET, alone, cli, config
+from tests.cli.verbs import COMMANDS
+from tests.support import CLI, TARGET, Server, alone, cli, config
 
 FREE = ["--listen", "127.0.0.1:0", "--control", "127.0.0.1:0"]
 
@@ -78,19 +79,13 @@ def test_a_configuration_mistake_goes_to_stderr(tmp_path, verb):
     )
 
 
-def every_command(command=main):
-    yield command
-    for each in getattr(command, "commands", {}).values():
-        yield from every_command(each)
-
-
-@pytest.mark.parametrize("command", list(every_command()), ids=lambda command: command.name)
+@pytest.mark.parametrize("command", COMMANDS.values(), ids=lambda command: command.name)
 def test_every_command_has_help_with_examples(command):
     assert "Examples:\n    scsi-target " in command.get_help(click.Context(command))
 
 
 def test_no_summary_is_cut_short_in_a_list_of_commands():
-    groups = [each for each in every_command() if isinstance(each, click.Group)]
+    groups = [each for each in COMMANDS.values() if isinstance(each, click.Group)]
     lists = [
         each.get_help(click.Context(each, terminal_width=78)).partition("Commands:")[2] for each in groups
     ]
@@ -100,3 +95,17 @@ def test_no_summary_is_cut_short_in_a_list_of_commands():
 
 def test_version():
     assert re.fullmatch(r"scsi-target \d+\.\d+\.\d+\n", cli("--version").stdout)
+
+
+def test_serve_starts_without_the_modules_that_it_may_never_need(tmp_path):
+    with Server(tmp_path, env={"PYTHONVERBOSE": "1"}) as server:
+        imported = set(re.findall(r"^import 'scsi_target\.(\S+)'", server.log, re.MULTILINE))
+
+    assert {"cli.serve", "iscsi.server", "media.disc.source"} <= imported
+    assert imported & {"cli.watch", "cli.explore", "initiator", "linux", "media.disc.cue"} == set()
+
+
+def test_a_new_process_suggests_a_verb_from_any_module():
+    done = subprocess.run([*CLI, "explor"], capture_output=True, text=True)
+
+    assert done.returncode == 2 and "'explore'" in done.stderr

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from scsi_target.cli import main
+from tests.cli.verbs import COMMANDS
 from tests.processes import started
 from tests.support import need
 from tests.system.scripts import PROGRAMS
@@ -16,14 +16,14 @@ from tests.system.scripts import PROGRAMS
 UNTIL_INTERRUPTED = ("scsi-target serve", "--follow")
 
 
-def with_examples(command, name="scsi-target"):
-    if command.epilog:
-        yield pytest.param([line.strip() for line in command.epilog.splitlines()[2:]], id=name)
-    for word, inner in getattr(command, "commands", {}).items():
-        yield from with_examples(inner, f"{name} {word}")
+def with_examples():
+    for verb, command in COMMANDS.items():
+        if command.epilog:
+            lines = [line.strip() for line in command.epilog.splitlines()[2:]]
+            yield pytest.param(lines, id=f"scsi-target {verb}".strip())
 
 
-@pytest.mark.parametrize("lines", list(with_examples(main)))
+@pytest.mark.parametrize("lines", list(with_examples()))
 def test_the_examples_run(lines, scsi_lab, tmp_path):
     """The variables stand for a lab on the usual ports, which may be taken."""
     if "linux" in lines[0]:

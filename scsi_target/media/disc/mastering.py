@@ -20,7 +20,7 @@ _COPY_SIZE = 2**20
 
 DEMO_FILES = {
     "README.txt": b"This is the demo disc of scsi-target, in an emulated Pioneer DR-706S.\n",
-    "counting.txt": b"".join(b"%05d\n" % number for number in range(20_000)),
+    "counting.txt": b"%05d\n" * 20_000 % tuple(range(20_000)),
 }
 
 

@@ -14,8 +14,6 @@ from ...storage.files import replacing
 from ..file_formats import HEAD_SIZE, Sample, has_file_system, is_sheet, sample
 from ..unpacking import packer, peek, unpacked
 from .contents import Disc, stamp
-from .cue import open_cue
-from .cue_folder import SheetFolder
 from .folder_survey import Survey, survey_folder
 from .formats import foreign_format, unsupported
 from .image import is_plain_iso, open_sectors
@@ -53,6 +51,8 @@ def check_image(path: Path) -> None:
 
 def open_image(path: Path) -> Disc:
     """A sheet, or an image that is not packed."""
+    from .cue import open_cue
+
     if not path.is_file():
         raise MediaError(f"there is no disc image or folder {path}")
     found = sample(path)
@@ -70,6 +70,9 @@ def open_image(path: Path) -> Disc:
 
 def _open_by_sheet(image: Path) -> Disc | None:
     """The disc that an image is part of, if a sheet beside it says so."""
+    from .cue import open_cue
+    from .cue_folder import SheetFolder
+
     real = image.resolve()
     sheets = SheetFolder(real.parent).sheets_naming(real.name)
     if not sheets:
