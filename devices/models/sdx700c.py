@@ -37,7 +37,7 @@ MODEL = replace(
     cartridges=("ait-3", "ait-2", "ait-1", "ait-cleaning"),
     writes=frozenset({media.AIT3, media.AIT2}),
     max_block=0xFF_FFFF,  # Page 6-76.
-    mechanics=replace(SDX_800V.mechanics, bytes_per_second=12e6),
+    mechanics=SDX_800V.mechanics._replace(bytes_per_second=12e6),
     buffer_size=18 * 2**20,
     granularity=0,
     fixed_length_multiple=1,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from scsi_target.configuration.registry import find_model
 from scsi_target.gate.personality import Personality
@@ -37,8 +38,7 @@ class DriveConfig(CartridgeHolderConfig, kw_only=True):
             yield ("cartridge",), self.cartridge
 
 
-@dataclass(frozen=True, kw_only=True)
-class Mechanics:
+class Mechanics(NamedTuple):
     """What a real drive takes, in seconds, and its native speed."""
 
     load: float

@@ -1,8 +1,8 @@
 """What a host asks of a target apart from commands: logins, logouts and resets."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 from .effects import WHOLE_UNIT, Aspect, Effect
 from .unit import LogicalUnit
@@ -32,16 +32,14 @@ class ActionKind(Enum):
         return Effect(reads=Aspect.SESSIONS)
 
 
-@dataclass(frozen=True)
-class LoginAnswer:
+class LoginAnswer(NamedTuple):
     """What a login gets in place of a session."""
 
     status: int  # Its class and detail.
     port: int | None = None  # Where a redirect leads.
 
 
-@dataclass(frozen=True)
-class Action:
+class Action(NamedTuple):
     kind: ActionKind
     initiator: str
     carry_out: Callable[[], None]  # It does nothing if the connection has gone meanwhile.

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar, Unpack
+from typing import NamedTuple, TypeVar, Unpack
 
 import msgspec
 
@@ -42,8 +42,7 @@ class UnitPlace:
     clock: Callable[[], float] = time.monotonic
 
 
-@dataclass(frozen=True)
-class ReservationChange:
+class ReservationChange(NamedTuple):
     cause: str
     # Where a reservation command made it: its sender, its name, and whose keys it preempted.
     by: Initiator | None = None

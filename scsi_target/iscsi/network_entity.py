@@ -18,8 +18,7 @@ from .target_port import TargetPort
 MAX_BUFFERED = 2**30
 
 
-@dataclass(frozen=True)
-class TargetNode:
+class TargetNode(NamedTuple):
     """A target and the terms on which it can be entered."""
 
     target: Target

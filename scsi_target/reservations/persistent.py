@@ -7,6 +7,7 @@ passed `authenticate`, or for the two that register, `check_register`.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from typing import NamedTuple
 
 from .terms import (
     HELD_BY_ALL,
@@ -47,8 +48,7 @@ class BadRequest(Exception):
         self.flaw = flaw
 
 
-@dataclass(frozen=True)
-class Registration:
+class Registration(NamedTuple):
     initiator: Initiator
     key: int
     since: float
@@ -64,8 +64,7 @@ class Effects:
     reserved: bool = False  # The sender asked for the reservation, and has it.
 
 
-@dataclass(frozen=True)
-class Snapshot:
+class Snapshot(NamedTuple):
     registrations: tuple[Registration, ...] = ()
     type: ReservationType | None = None
     holder: Initiator | None = None

@@ -1,6 +1,6 @@
 """Fixed-size CDBs and parameter data, declared by byte and bit as the manuals draw them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar, cast, overload
 
@@ -17,6 +17,9 @@ class Field:
     width: int
     signed: bool = False
     name: str = ""
+
+    def named(self, name: str) -> "Field":
+        return Field(self.start, self.width, self.signed, name)
 
     if TYPE_CHECKING:
 
@@ -54,7 +57,7 @@ class Fields:
     def __init_subclass__(cls) -> None:
         for name, field in list(vars(cls).items()):
             if isinstance(field, Field):
-                setattr(cls, name, replace(field, name=name))
+                setattr(cls, name, field.named(name))
 
     def __getitem__(self, field: Field | str) -> int:
         value: int = vars(self)[field if isinstance(field, str) else field.name]
@@ -95,7 +98,7 @@ class Layout(Generic[F_co]):
             raise TypeError(f"{shape.__name__} has no field {', '.join(unknown)}")
         self.size = size
         in_order = sorted((declared | fields).items(), key=lambda item: item[1].start)
-        self.fields = {name: replace(field, name=name) for name, field in in_order if field.width}
+        self.fields = {name: field.named(name) for name, field in in_order if field.width}
         self._absent = dict.fromkeys(declared.keys() - self.fields.keys(), 0)
         self._shape = cast(type[F_co], shape or Fields)
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import msgspec
 
@@ -21,8 +20,7 @@ class Settings(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     """The base of everything that is read from YAML. `__post_init__` may raise Mistake."""
 
 
-@dataclass(frozen=True)
-class ChosenBy:
+class ChosenBy(NamedTuple):
     """In `Annotated`: the value of one key chooses the subclass that a mapping is read as."""
 
     key: str

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...errors import MediaError
 from ...reporting.progress import Advance, ignore
@@ -14,10 +14,12 @@ from ...storage.files import replacing
 from ..file_formats import HEAD_SIZE, Sample, has_file_system, is_sheet, sample
 from ..unpacking import packer, peek, unpacked
 from .contents import Disc, stamp
-from .folder_survey import Survey, survey_folder
 from .formats import foreign_format, unsupported
 from .image import is_plain_iso, open_sectors
 from .sector import USER_SIZE
+
+if TYPE_CHECKING:
+    from .folder_survey import Survey
 
 # A folder within both limits is mastered in about a tenth of a second.
 _FEW_ENTRIES, _FEW_BYTES = 200, 2**24
@@ -32,6 +34,8 @@ class SlowDisc(NamedTuple):
 def prepare_disc(path: Path, data: DataFolder, advance: Advance = ignore) -> Disc | SlowDisc:
     """The disc, or the long work that makes it. `advance` may raise to stop either."""
     if path.is_dir():
+        from .folder_survey import survey_folder
+
         survey = survey_folder(path, data.path, advance)
         slow = SlowDisc(partial(_master, survey, data, advance))
         return slow.make() if survey.count <= _FEW_ENTRIES and survey.size <= _FEW_BYTES else slow
@@ -114,7 +118,7 @@ def _unpack(path: Path, data: DataFolder, advance: Advance) -> Disc:
     return disc
 
 
-def _master(survey: Survey, data: DataFolder, advance: Advance) -> Disc:
+def _master(survey: "Survey", data: DataFolder, advance: Advance) -> Disc:
     from .mastering import master_folder
 
     with tempfile.NamedTemporaryFile(dir=data.cache, suffix=".iso") as image:  # The disc keeps it open.
