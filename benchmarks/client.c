@@ -1,11 +1,12 @@
 /* Time one workload against any iSCSI target through libiscsi.
  *
- *   client iscsi://127.0.0.1:PORT/IQN/LUN WORKLOAD BYTES COUNT [digest | hold | DEPTH]
+ *   client iscsi://127.0.0.1:PORT/IQN/LUN WORKLOAD BYTES COUNT [digest | hold | flush | DEPTH]
  *
  * WORKLOAD is tape-write, tape-read (which checks what tape-write wrote), cd-read, ready, or
  * disk-read or disk-write, which go to random blocks with DEPTH commands at a time. The others send one.
  * `digest` turns header digests on. `hold` works under an Exclusive Access reservation.
- * It prints when the timed part began and ended. Rewinds and filemarks are not timed. */
+ * It prints when the timed part began and ended. Rewinds are not timed, and the filemark that ends a
+ * tape-write only with `flush`. */
 #include <poll.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -104,7 +105,7 @@ static void work_disk(int depth)
 int main(int argc, char **argv)
 {
 	if (argc < 5)
-		return fprintf(stderr, "usage: client URL WORKLOAD BYTES COUNT [digest | hold | DEPTH]\n"), 2;
+		return fprintf(stderr, "usage: client URL WORKLOAD BYTES COUNT [digest | hold | flush | DEPTH]\n"), 2;
 	const char *workload = argv[2], *option = argc > 5 ? argv[5] : "";
 	int size = atoi(argv[3]), count = atoi(argv[4]), holding = !strcmp(option, "hold");
 	int writing = !strcmp(workload, "tape-write"), reading = !strcmp(workload, "tape-read");
@@ -155,10 +156,11 @@ int main(int argc, char **argv)
 			plain(0x00, 0);
 		}
 	}
-	printf("%.6f %.6f\n", start, now());
+	double end = now();
 
 	if (writing)
 		plain(0x10, 1);
+	printf("%.6f %.6f\n", start, strcmp(option, "flush") ? end : now());
 	if (holding)
 		persistent_out(0, 0, 0xff, 0);
 	iscsi_logout_sync(iscsi);

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tests import forked
+from tests.support import open_files
 
 HERE = Path(__file__).parent
 forked.enabled = False  # A user's target pays for its own imports, in time and in memory.
@@ -59,6 +60,13 @@ def telling_stolen_time():
 
 def descriptors(server):
     return len(os.listdir(f"/proc/{server.process.pid}/fd"))
+
+
+def await_freeing(server):
+    """A target frees the old file of a used tape later. That is its own cost, and must slow no other."""
+    while any(each.endswith(".tap (deleted)") for each in open_files(server.process.pid)):
+        time.sleep(0.1)
+    time.sleep(0.5)  # The last descriptor is gone before its file is.
 
 
 def spread(values, form=".2f"):

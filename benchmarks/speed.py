@@ -13,6 +13,7 @@ from itertools import chain, product
 from typing import NamedTuple
 
 from benchmarks.common import (
+    await_freeing,
     compile_c,
     heading,
     processor_seconds,
@@ -59,7 +60,10 @@ PARTS = {
     "digests": on_tape(64, 3000, [3], "digest", ", header digests"),
     "streams": on_tape(64, 1500, range(STREAMS), "", ", eight hosts on eight drives"),
     "used_tape": on_tape(64, 4000, [0], "", ", over a used tape", True)[:1],
-    "used_tapes": on_tape(64, 1500, range(STREAMS), "", ", eight hosts over used tapes", True)[:1],
+    "used_tapes": [
+        on_tape(64, 1500, range(STREAMS), option, f", eight hosts over used tapes{remark}", True)[0]
+        for option, remark in (("", ""), ("flush", ", until all is synced"))
+    ],
     "disk": [
         Workload(f"disk-{way}", 4 * KIB, count, (DISK,), depth, f", random, {depth} at a time")
         for depth, count in ((1, 5000), (32, 25000))
@@ -112,6 +116,8 @@ class Bench:
         before = processor_seconds(server)
         spans = timed(*([self.client, f"{url}/{lun}", name, size, count, option] for lun in luns))
         seconds = max(end for _, end in spans) - min(start for start, _ in spans)
+        if workload.over_used_tapes:
+            await_freeing(server)
         return count * len(luns) / seconds, processor_seconds(server) - before
 
     def versus(self, workloads, peer):
@@ -120,9 +126,9 @@ class Bench:
         for first, second in self.orders(ours, peer):
             # The two figures of a ratio are taken one right after the other, since the machine's pace drifts.
             with first(self.iso, disk) as one, second(self.iso, disk) as other:
-                for workload, running in product(workloads, (one, other)):
-                    if workload.over_used_tapes:
-                        self.measure(*running, workload)
+                if workloads[0].over_used_tapes:
+                    for running in (one, other):
+                        self.measure(*running, workloads[0])
                 for workload, (target, running) in product(workloads, ((first, one), (second, other))):
                     rate, cost = self.measure(*running, workload)
                     rates[target, workload].append(rate)

@@ -7,7 +7,19 @@ from pathlib import Path
 import pytest
 
 from scsi_target import GOOD, ControlError, StorageError
-from tests.support import DLT, ROBOT, TARGET, config, drive, mailslot, messages, sense, slot, unit_status
+from tests.support import (
+    DLT,
+    ROBOT,
+    TARGET,
+    config,
+    drive,
+    mailslot,
+    messages,
+    open_files,
+    sense,
+    slot,
+    unit_status,
+)
 
 
 def inventory(changer):
@@ -119,7 +131,7 @@ def test_only_loaded_cartridges_are_open(start_lab):
         changer.move_medium(*move).check()
     changer.at(1).test_unit_ready()
 
-    opened = [os.path.realpath(each) for each in Path("/proc/self/fd").iterdir()]
+    opened = list(open_files())
 
     assert [Path(path).name for path in opened if path.startswith(f"{lab.data_dir}/cartridges")] == [
         "V1280.tap"
