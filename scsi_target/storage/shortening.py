@@ -8,14 +8,13 @@ import contextlib
 import fcntl
 import os
 import stat
-import threading
 from collections.abc import Callable
 from pathlib import Path
 
 from .files import create_anew, draft_of, must_last
+from .old_files import room_beside
 
 MOST_COPIED, LEAST_DROPPED = 2**20, 16 * 2**20
-_ONE_AT_A_TIME = threading.Lock()  # Several at once would take every core from the event loop.
 
 
 def copying_pays(size: int, kept: int) -> bool:
@@ -55,8 +54,7 @@ def replace_with_beginning(path: Path, descriptor: int, kept: int, verify: Calla
 
 def _has_room_for_both(descriptor: int) -> bool:
     """Where room is short, other files must get it back at once."""
-    file_system = os.fstatvfs(descriptor)
-    return file_system.f_bavail * file_system.f_frsize >= os.fstat(descriptor).st_size
+    return room_beside(descriptor) >= os.fstat(descriptor).st_size
 
 
 def _make_alike(path: Path, old: int, new: int) -> bool:
@@ -69,15 +67,3 @@ def _make_alike(path: Path, old: int, new: int) -> bool:
 
 def _attributes(descriptor: int) -> dict[str, bytes]:
     return {name: os.getxattr(descriptor, name) for name in os.listxattr(descriptor)}
-
-
-def free_in_background(descriptor: int) -> threading.Thread:
-    """Close a file that has no name."""
-
-    def free() -> None:
-        with _ONE_AT_A_TIME, contextlib.suppress(OSError):  # Nobody needs its data any more.
-            os.close(descriptor)
-
-    thread = threading.Thread(target=free, name="freeing a file")
-    thread.start()
-    return thread

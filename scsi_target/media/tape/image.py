@@ -6,13 +6,13 @@ import os
 import struct
 from collections.abc import Callable
 from pathlib import Path
-from threading import Thread
 
 from ...reporting.progress import Advance, ignore, showing
 from ...scsi.layout import Buffer
 from ...storage import shortening
 from ...storage.blocks import reserve
 from ...storage.files import sync_path
+from ...storage.old_files import OldFiles
 from ..served_file import ImageChanged, ServedFile
 from .format import FILEMARK, SETMARK, TapReader, stored_size
 from .index import LENGTH_BITS, LENGTH_MASK, TapIndex
@@ -56,7 +56,7 @@ class TapImage:
         self._cache = cache
         self._cut_is_unsynced = False
         self._replaceable = replaceable
-        self._freeing: Thread | None = None  # It frees the file that a cut replaced.
+        self._old_files = OldFiles()  # Those that cuts have replaced.
         self._note = WritingNote(cache.with_suffix(".writing") if cache else None)
         self._run_length: int | None = None
         self._room, self._has_spare = 0, False  # Up to where the file has blocks, and whether beyond its end.
@@ -153,7 +153,6 @@ class TapImage:
 
     def _cut_by_copying(self, number: int) -> bool:
         """Gives whether that could be done. The host then need not wait while the old blocks are freed."""
-        self._wait_for_freeing()
         end = self.index.offset(number)
         old = shortening.replace_with_beginning(self.path, self._descriptor, end, self.verify)
         if old is None:
@@ -164,15 +163,8 @@ class TapImage:
             self._note_cut(number)
             self._sync_cut(self._sync_name)
         finally:
-            self._freeing = shortening.free_in_background(old)
+            self._old_files.add(old)
         return True
-
-    def _wait_for_freeing(self) -> bool:
-        """Gives whether there may now be more room in the file system."""
-        freeing, self._freeing = self._freeing, None
-        if freeing:
-            freeing.join()
-        return freeing is not None
 
     def _sync_name(self, descriptor: int) -> None:
         sync_path(self.path.parent)
@@ -240,7 +232,7 @@ class TapImage:
             with contextlib.suppress(OSError):
                 self._size, self.beginning = os.fstat(self._descriptor).st_size, self._read_beginning()
                 self.cut(len(self), sync=False)
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not self._wait_for_freeing():
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not self._old_files.free_now():
                 raise
             self.cut(len(self))
             self._write(pieces, size, length)
@@ -304,4 +296,4 @@ class TapImage:
         finally:
             self._note.close(keep=torn)
             os.close(self._descriptor)
-            self._wait_for_freeing()
+            self._old_files.free_now()

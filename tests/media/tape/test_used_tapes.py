@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 from scsi_target import GOOD
-from scsi_target.storage import shortening
-from tests.support import alone, messages, sense
+from scsi_target.storage import old_files, shortening
+from tests.support import alone, messages, open_files, sense, wait_until
 from tests.tapes import MARK, read_all, record
 
 LABEL, OLD = b"a label".ljust(80), b"old" * 1000
@@ -21,6 +21,12 @@ LABEL, OLD = b"a label".ljust(80), b"old" * 1000
 def small_tapes_count_as_large(monkeypatch):
     monkeypatch.setattr(shortening, "LEAST_DROPPED", len(OLD))
     monkeypatch.setattr(shortening, "MOST_COPIED", len(OLD))
+
+
+@pytest.fixture(autouse=True)
+def freeing_is_put_off_for_longer_than_a_host_waits(monkeypatch):
+    monkeypatch.setattr(old_files, "PUT_OFF_SECONDS", 100)
+    monkeypatch.setattr(old_files, "PLENTY_OF_ROOM", 0)
 
 
 @pytest.fixture
@@ -49,9 +55,9 @@ def replaced(path):
 @pytest.fixture
 def freeing():
     """It holds the old file until the test ends or lets go. Ask for it after the lab."""
-    shortening._ONE_AT_A_TIME.acquire()
+    old_files._ONE_AT_A_TIME.acquire()
     let_go = threading.Event()
-    thread = threading.Thread(target=lambda: (let_go.wait(20), shortening._ONE_AT_A_TIME.release()))
+    thread = threading.Thread(target=lambda: (let_go.wait(20), old_files._ONE_AT_A_TIME.release()))
     thread.start()
     yield let_go
     let_go.set()
@@ -59,8 +65,7 @@ def freeing():
 
 
 def nameless_files(path):
-    links = (each.resolve() for each in Path("/proc/self/fd").iterdir())
-    return [each for each in links if str(each) == f"{path} (deleted)"]
+    return [each for each in open_files() if each == f"{path} (deleted)"]
 
 
 def failing(number):
@@ -91,6 +96,27 @@ def test_a_host_does_not_wait_for_the_old_file_to_be_freed_but_an_unload_does(ta
     freeing.set()
 
     assert (tape.unload(), nameless_files(path)) == (GOOD, [])
+
+
+def test_old_files_stay_while_the_tape_is_written_over_again(tape, path):
+    for _ in range(3):
+        assert [tape.write(OLD), tape.write(OLD), tape.rewind()] == [GOOD] * 3
+
+    assert len(nameless_files(path)) == 3
+    assert (tape.unload(), nameless_files(path)) == (GOOD, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("PUT_OFF_SECONDS", 0.01), ("PLENTY_OF_ROOM", 2**80)], ids=["later", "little room"]
+)
+def test_an_old_file_is_freed_without_an_unload(tape, path, monkeypatch, name, value):
+    monkeypatch.setattr(old_files, name, value)
+    before = path.stat().st_ino
+
+    tape.write(b"anew").check()
+
+    assert path.stat().st_ino != before
+    wait_until(lambda: not nameless_files(path))
 
 
 def test_a_write_that_finds_no_room_waits_for_the_old_file_to_be_freed(tape, path, freeing, monkeypatch):

@@ -19,6 +19,7 @@ STRACE = (
 _CHANGE_NO_CONTENT = {
     *("access", "faccessat", "faccessat2", "close", "fchmod", "flistxattr", "fgetxattr", "flock", "ioctl"),
     *("fstat", "fstatfs", "lseek", "lstat", "newfstatat", "readlink", "readlinkat", "stat", "statx"),
+    "fadvise64",
 }
 _CALL = re.compile(r"\d+ +(\w+)\((.*)\) += (\w+)")
 _HEX = r"((?:\\x..)*)"
