@@ -17,7 +17,7 @@ OURS = str(Path(sys.executable).with_name("scsi-target"))
 # It does next to nothing, but which of its commands get a conflict depends on the order.
 PROGRAM = "d=$SCSI_TARGET_DEVICES/1.sg; sg_turs $d; sg_raw $d 16 0 0 0 0 0; sg_raw $d 17 0 0 0 0 0"
 HOSTS = ("--host", f"a={PROGRAM}", "--host", f"b={PROGRAM}")
-FEW_RUNS, MORE_RUNS = 2, 10
+FEW_RUNS, MORE_RUNS = 2, 14
 
 
 def processor_clock():

@@ -9,10 +9,10 @@ from ..text.spelling import parse_size
 from .inside.agent import PORT_NAME
 from .kernel import Kernel
 
-# With panic=-1 and -no-reboot, QEMU exits when the guest fails.
+# With panic=-1 and -no-reboot, QEMU exits when the guest fails. Expedited RCU shortens logins and logouts.
 _KERNEL_OPTIONS = (
     "console=ttyS0 quiet panic=-1 mitigations=off nokaslr cryptomgr.notests no_timer_check "
-    "tsc=reliable init_on_alloc=0 audit=0 i8042.nokbd i8042.noaux"
+    "tsc=reliable init_on_alloc=0 audit=0 i8042.nokbd i8042.noaux rcupdate.rcu_expedited=1"
 )
 # QEMU translates code anew for each address at which it is loaded, so random ones slow every program's start.
 _FIXED_ADDRESSES = "norandmaps"
