@@ -68,9 +68,7 @@ class Harness(ExitStack):
             self._boot_machines(guest, [name for name in hosts if isinstance(programs[name], str)])
         elif guest:
             self._connected = self.enter_context(Connected(guest, Reachable.of(self.lab), Path.cwd()))
-            guest.do(
-                "separate_hosts", hosts={each.name: each.initiator for each in self._connected.add(hosts)}
-            )
+            self._connected.add(hosts, apart=True)
 
     def _boot_machines(self, starter: MachineStarter, names: Sequence[str]) -> None:
         cluster = self.enter_context(Cluster(starter, Reachable.of(self.lab), Path.cwd()))

@@ -61,7 +61,7 @@ class Guest:
     def come_up(self, initiator: str = _UNUSED_INITIATOR) -> None:
         """Make it ready for programs."""
         hardware = self._starter.hardware
-        self._tell("wake", now=time.time(), seed=os.urandom(32).hex())
+        self._boot.tell("wake", now=time.time(), seed=os.urandom(32).hex())
         self.do(
             "furnish",
             modules=str(hardware.kernel.modules),
@@ -84,16 +84,13 @@ class Guest:
         """
         self._boot.forwarding.portals = portals
         self._boot.routes = dict(routes)
-        self._tell("listen", ports=list(routes))
+        self._boot.tell("listen", ports=list(routes))
 
     def expose(self, port: int, outside: int = 0) -> Address:
         """Make a port of the guest's loopback reachable on this machine's."""
         listener = socket.create_server((LOOPBACK, outside))
         self._boot.call(partial(self._boot.forwarding.serve, port, listener))
         return socket_address(listener.getsockname())
-
-    def _tell(self, do: str, **arguments: object) -> None:
-        self._boot.tell(do, **arguments)
 
     def start(
         self,
@@ -107,7 +104,7 @@ class Guest:
     ) -> Job:
         """Start a program as the guest's root. With a `window` of rows and columns it gets a terminal.
 
-        With `as_host` it has the /run and /tmp that the task `separate_hosts` has made for that host.
+        With `as_host` it has the /run and /tmp that the task `log_in_apart` has made for that host.
         """
         if not words or any("\0" in word for word in words):
             raise GuestError("a command has at least one word, and no NUL in any")

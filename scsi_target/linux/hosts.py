@@ -100,7 +100,9 @@ class Link:
     def open(self) -> None:
         self.guest.reach(self._reachable.routes(), [each.port for each in self._reachable.portals])
 
-    def log_in(self, names: Sequence[str], settings: Mapping[str, str] | None) -> None:
+    def log_in(
+        self, names: Sequence[str], settings: Mapping[str, str] | None, *, apart: bool = False
+    ) -> None:
         targets = {
             target: _chap_settings(chap) | dict(settings or {})
             for target, chap in self._reachable.targets.items()
@@ -108,7 +110,9 @@ class Link:
         portals = [f"{LOOPBACK}:{each.port}" for each in self._reachable.portals]
         hosts = {name: initiator_name(name).lower() for name in names}
         try:
-            self.guest.do("log_in", hosts=hosts, portals=portals, targets=targets)
+            self.guest.do(
+                "log_in_apart" if apart else "log_in", hosts=hosts, portals=portals, targets=targets
+            )
         except GuestError as error:
             output = error.output or str(error)
             named = re.search(r"(?m)^the host \S+ could not log in$", output)
@@ -158,10 +162,15 @@ class Connected(Link):
             self.add([name], settings)
         return self._hosts[name]
 
-    def add(self, names: Sequence[str], settings: Mapping[str, str] | None = None) -> list["LinuxHost"]:
-        """Several hosts log in sooner together than one by one."""
+    def add(
+        self, names: Sequence[str], settings: Mapping[str, str] | None = None, *, apart: bool = False
+    ) -> list["LinuxHost"]:
+        """Several hosts log in sooner together than one by one.
+
+        If they are `apart`, each gets a /run and a /tmp for what is launched `as_host`.
+        """
         check_host_names([*self._hosts, *names])
-        self.log_in(names, settings)
+        self.log_in(names, settings, apart=apart)
         self._hosts |= {name: LinuxHost(self, name) for name in names}
         return [self._hosts[name] for name in names]
 

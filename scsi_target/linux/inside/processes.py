@@ -20,7 +20,7 @@ _TASKS: Mapping[str, Callable[..., None]] = {
     "start_iscsi": open_iscsi.start,
     "log_in": open_iscsi.log_in,
     "log_out": open_iscsi.log_out,
-    "separate_hosts": separation.separate_hosts,
+    "log_in_apart": separation.log_in_apart,
     "end_programs": system.end_programs,
     "sync": os.sync,
 }
@@ -63,10 +63,10 @@ class Processes:
         process = os.fork()
         if not process:
             try:
-                _become(theirs_all, folder, environment, terminal=bool(window))
+                _become(theirs_all, folder, terminal=bool(window))
                 if as_host:
                     separation.enter(as_host)
-                os._exit(_do(words[0], task) if task is not None else execute(words))
+                os._exit(execute(words, environment) if task is None else _do(words[0], task, environment))
             except OSError as error:
                 complain(str(error), 126)
             finally:
@@ -112,9 +112,7 @@ class Processes:
             fcntl.ioctl(self._terminals[job], termios.TIOCSWINSZ, struct.pack("HH4x", *window))
 
 
-def _become(
-    descriptors: tuple[int, ...], folder: str, environment: dict[str, str], *, terminal: bool
-) -> None:
+def _become(descriptors: tuple[int, ...], folder: str, *, terminal: bool) -> None:
     """Turn a fresh fork into a process of its own."""
     os.setsid()
     signal.set_wakeup_fd(-1)
@@ -125,15 +123,15 @@ def _become(
     os.closerange(3, 2**16)
     for each in (signal.SIGPIPE, signal.SIGXFSZ, signal.SIGINT, signal.SIGCHLD):
         signal.signal(each, signal.SIG_DFL)
-    os.environ.clear()
-    os.environ.update(environment)
     try:
         os.chdir(folder)
     except OSError as error:
         os._exit(complain(f"cannot enter {folder}: {error.strerror}", 126))
 
 
-def _do(name: str, arguments: Mapping[str, object]) -> int:
+def _do(name: str, arguments: Mapping[str, object], environment: Mapping[str, str]) -> int:
+    os.environ.clear()
+    os.environ.update(environment)
     try:
         _TASKS[name](**arguments)
     except (SystemExit, Exception) as error:

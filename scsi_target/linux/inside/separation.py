@@ -7,11 +7,13 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 
-from .open_iscsi import DEVICES
+from .open_iscsi import DEVICES, log_in
 from .system import BUSYBOX, OURS, mounts, write
 
 with suppress(ImportError):  # Only a search needs it, and cannot start without.
     import ctypes
+
+    _LIBC = ctypes.CDLL(None, use_errno=True)
 
 _HOMES = "/dev/hosts"
 SCRATCH = f"{_HOMES}/.scratch"
@@ -29,7 +31,15 @@ exec {BUSYBOX} unshare -m /bin/sh -c "$bind" "$home" "$@"
 """
 
 
-def separate_hosts(hosts: Mapping[str, str]) -> None:
+def log_in_apart(
+    hosts: Mapping[str, str], portals: list[str], targets: Mapping[str, Mapping[str, str]]
+) -> None:
+    """One task, since each costs a fork of the agent."""
+    log_in(hosts, portals, targets)
+    _separate_hosts(hosts)
+
+
+def _separate_hosts(hosts: Mapping[str, str]) -> None:
     """`hosts` has each one's initiator name. What earlier hosts had is dropped."""
     if os.path.ismount(_HOMES):
         _system_call("umount2", _HOMES, _MNT_DETACH)
@@ -59,12 +69,13 @@ def enter(host: str) -> None:
 
 
 def _mount(source: str, place: str, kind: str = "none", flags: int = 0, options: str = "") -> None:
-    os.makedirs(place, exist_ok=True)
+    if not os.path.isdir(place):
+        os.makedirs(place)
     _system_call("mount", source, place, kind, flags, options)
 
 
 def _system_call(name: str, *arguments: str | int) -> None:
     words = [os.fsencode(each) if isinstance(each, str) else ctypes.c_ulong(each) for each in arguments]
-    if ctypes.CDLL(None, use_errno=True)[name](*words):
+    if getattr(_LIBC, name)(*words):
         number = ctypes.get_errno()
         raise OSError(number, f"{name}{arguments}: {os.strerror(number)}")

@@ -9,6 +9,7 @@ OURS = "/run/scsi-target"
 BUSYBOX = f"{OURS}/busybox"
 
 _SHARED = "trans=virtio,version=9p2000.L,msize=512000,cache=mmap"
+_ESCAPES = [(f"\\{ord(each):03o}", each) for each in " \t\n\\"]  # In /proc/mounts.
 
 
 def is_hidden(path: str) -> bool:
@@ -106,8 +107,8 @@ def mounts() -> list[tuple[str, str, str]]:
     """The source, the place and the kind of each."""
     found = []
     for source, place, kind, *_ in map(str.split, read("/proc/mounts").splitlines()):
-        for character in " \t\n\\":
-            place = place.replace(f"\\{ord(character):03o}", character)
+        for escape, character in _ESCAPES:
+            place = place.replace(escape, character)
         found.append((source, place, kind))
     return found
 

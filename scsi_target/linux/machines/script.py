@@ -49,7 +49,7 @@ def main(arguments: list[str]) -> int:
     if not script:
         for each in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores these.
             signal.signal(each, signal.SIG_DFL)
-        os._exit(execute(words))
+        os._exit(execute(words, os.environ))
     signal.pthread_sigmask(signal.SIG_BLOCK, heeded)  # So one that comes stays pending.
     threading.Thread(target=_end_with_lifeline, args=(lifeline, script), daemon=True).start()
     while (ended := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOWAIT)) and ended.si_pid != script:
