@@ -291,9 +291,9 @@ async def test_independent_steps_commute(case, share, tmp_path):
     assert swapped > len(pairs) * share / 5
 
 
-async def footprints(tmp_path, *steps):
+async def footprints(tmp_path, *steps, luns=None):
     async with AsyncExitStack() as stack:
-        bench = await Bench().open({0: {"model": "disk"}, 1: {"model": "disk"}}, tmp_path, stack)
+        bench = await Bench().open(luns or {0: {"model": "disk"}, 1: {"model": "disk"}}, tmp_path, stack)
         await bench.make_ready(0)
         return [(await bench.do(*step))[1] for step in steps]
 
@@ -320,3 +320,24 @@ async def test_a_repeated_reserve_races_with_fencing_on_another_unit(tmp_path):
     *_, repeated, preempt = await footprints(tmp_path, *steps)
 
     assert not repeated.alters and repeated.conflicts(preempt)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [BUILD.write(b"block"), BUILD.read(5), raw("A2 20 0020 0000 00000100 00 00")],
+    ids=["write", "read", "encryption status"],
+)
+async def test_a_key_for_all_hosts_races_with_what_another_host_does_under_it(tmp_path, other):
+    steps = ("a", 0, BUILD.set_encryption(b"k" * 32)), ("b", 0, other)
+
+    setting, using = await footprints(tmp_path, *steps, luns=CASES["lto8"])
+
+    assert setting.conflicts(using)
+
+
+async def test_setting_a_key_that_no_other_host_sees_is_not_a_poll(tmp_path):
+    step = "a", 0, BUILD.set_encryption(b"k" * 32, local=True)
+
+    (setting,) = await footprints(tmp_path, step, luns=CASES["lto8"])
+
+    assert setting.alters
