@@ -46,10 +46,10 @@ class Machine(LinuxHost):
         self._guest = Guest(starter)
         super().__init__(Link(self._guest, reachable, folder), name)
         self._hub, self._addresses, self._settings = hub, addresses, settings
-        self._power = threading.Lock()
+        self._power = threading.Condition()
         self._ended = Future[Ending]()
         self._ended.set_result(Ending.KILLED)
-        self._is_up = self._is_removed = False
+        self._is_up = self._is_coming_up = self._is_removed = False
 
     @property
     def address(self) -> str:
@@ -102,6 +102,8 @@ class Machine(LinuxHost):
 
     def power_on(self) -> None:
         with self._power:
+            # A boot that is failing ends with a crash, which must not strike this one.
+            self._power.wait_for(lambda: not (self._is_coming_up and self._ended.done()))
             if self._is_removed:
                 raise GuestError(f"the machine {self.name} ended with its test")
             if not self._ended.done():
@@ -109,6 +111,7 @@ class Machine(LinuxHost):
             self._is_up = False
             with self._hub.plug(self.name) as cable:
                 self._ended = self._guest.power_on(cable)
+            self._is_coming_up = True
         self._ended.add_done_callback(self._report)
 
     def come_up(self) -> None:
@@ -120,7 +123,12 @@ class Machine(LinuxHost):
         except BaseException:
             self.crash()
             raise
-        self._is_up = True
+        else:
+            self._is_up = True
+        finally:
+            with self._power:
+                self._is_coming_up = False
+                self._power.notify_all()
 
     def learn_addresses(self) -> None:
         try:
