@@ -153,7 +153,6 @@ def linux(
     """
     from ..linux import terminal
     from ..linux.hosts import DEFAULT_HOST, check_host_names
-    from ..linux.machines.cluster import check_machine_names
 
     alone = (
         {"lab": lab, "data-dir": data_dir}
@@ -168,6 +167,8 @@ def linux(
         raise click.UsageError("give a COMMAND after --; a shell needs a terminal")
     hosts = hosts or (DEFAULT_HOST,)
     if machines:
+        from ..linux.machines.cluster import check_machine_names
+
         check_machine_names(hosts)
     else:
         check_host_names(hosts)
