@@ -4,6 +4,7 @@ import os
 import re
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from tests import forked
 from tests.support import open_files
 
 HERE = Path(__file__).parent
+OURS = str(Path(sys.executable).with_name("scsi-target"))
 forked.enabled = False  # A user's target pays for its own imports, in time and in memory.
 
 
@@ -20,6 +22,11 @@ forked.enabled = False  # A user's target pays for its own imports, in time and 
 def scratch():
     with tempfile.TemporaryDirectory(prefix="scsi-target-bench-") as folder:
         yield Path(folder)
+
+
+def installed(program):
+    """With this checkout on its path, another release would run our code."""
+    return ["env", "--unset=PYTHONPATH", program]
 
 
 def compile_c(name, folder):

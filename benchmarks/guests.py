@@ -7,13 +7,10 @@ import re
 import resource
 import shlex
 import subprocess
-import sys
 import time
-from pathlib import Path
 
-from benchmarks.common import heading, row, scratch, spread, telling_stolen_time
+from benchmarks.common import OURS, heading, row, scratch, spread, telling_stolen_time
 
-OURS = str(Path(sys.executable).with_name("scsi-target"))
 # It does next to nothing, but which of its commands get a conflict depends on the order.
 PROGRAM = "d=$SCSI_TARGET_DEVICES/1.sg; sg_turs $d; sg_raw $d 16 0 0 0 0 0; sg_raw $d 17 0 0 0 0 0"
 HOSTS = ("--host", f"a={PROGRAM}", "--host", f"b={PROGRAM}")

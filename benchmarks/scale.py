@@ -8,9 +8,21 @@ import resource
 import statistics
 import time
 import timeit
+from collections import defaultdict
 from functools import partial
 
-from benchmarks.common import compile_c, descriptors, heading, resident_mib, row, scratch, spread, timed
+from benchmarks.common import (
+    OURS,
+    compile_c,
+    descriptors,
+    heading,
+    installed,
+    resident_mib,
+    row,
+    scratch,
+    spread,
+    timed,
+)
 from scsi_target import GOOD, AsyncHost, Lab
 from scsi_target.gate.instrument import Instrument
 from tests.support import DLT, SDLT, TARGET, Server, alone, config
@@ -18,6 +30,7 @@ from tests.tapes import MARK, record
 
 BLOCKS = 10_000_000
 FILE_BLOCKS = 1000
+PAIRS = 60
 
 
 def seconds(action):
@@ -56,6 +69,23 @@ def start_up():
             "To `ready` with 1,280 cartridges and 30 loaded drives",
             spread([start_time(folder, library) for _ in range(5)]) + " s",
         )
+
+
+def start_up_beside(other):
+    figures = defaultdict(lambda: {OURS: [], other: []})
+    for number in range(PAIRS):
+        for program in (OURS, other) if number % 2 else (other, OURS):
+            with scratch() as folder:
+                for kind in ("new", "existing"):
+                    start = time.perf_counter()
+                    with Server(folder, program=installed(program)) as server:
+                        taken = time.perf_counter() - start
+                        figures[f"Seconds to start, {kind} data folder"][program].append(taken)
+                        figures[f"MiB when idle, {kind} data folder"][program].append(resident_mib(server))
+    heading("Measure", "This release", "The other", "Ratio")
+    for title, each in figures.items():
+        ratios = [ours / theirs for ours, theirs in zip(each[OURS], each[other], strict=True)]
+        row(title, spread(each[OURS]), spread(each[other]), spread(ratios))
 
 
 def memory():
@@ -171,9 +201,13 @@ def main():
     parts = {each.__name__: each for each in (start_up, memory, digests, watching, long_tape, crowd)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
+    parser.add_argument("--against", metavar="PROGRAM", help="compare the start-up with another release's")
+    options = parser.parse_args()
+    if options.against:
+        start_up_beside(options.against)
+        return
     heading("Measure", "Result")
-    for part in [parts[only]] if only else parts.values():
+    for part in [parts[options.only]] if options.only else parts.values():
         part()
 
 

@@ -16,6 +16,7 @@ from benchmarks.common import (
     await_freeing,
     compile_c,
     heading,
+    installed,
     processor_seconds,
     row,
     scratch,
@@ -190,9 +191,7 @@ def main():
     options = parser.parse_args()
     peer, name, parts = theirs, "tgt", [*PARTS, "reserved", "lto"]
     if options.against:
-        # With this checkout on its path, the other release would run our code.
-        program = ["env", "--unset=PYTHONPATH", options.against]
-        peer, name, parts = partial(ours, program=program), "other", list(PARTS)
+        peer, name, parts = partial(ours, program=installed(options.against)), "other", list(PARTS)
     if options.no_polling:
         SETTINGS["poll_microseconds"] = 0
     with scratch() as folder, telling_stolen_time():
