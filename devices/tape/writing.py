@@ -128,10 +128,11 @@ def store_blocks(
 ) -> Waiting | None:
     """`data` may be fewer blocks than the command has."""
     tape, buffered, count = drive.tape, drive.settings.buffered_mode, len(data) // length
+    assert drive.cartridge  # `loaded` would cost every write a call.
     if (
         not buffered
         or tape.needs_cut(drive.position)
-        or drive.loaded.reference_seen
+        or drive.cartridge.reference_seen
         or (not drive.position and drive.new_format())
     ):
         store = partial(_store_what_fits, drive, request, bytes(data), length)
