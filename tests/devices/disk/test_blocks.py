@@ -33,6 +33,10 @@ def test_a_count_of_0_is_256_blocks_in_the_6_byte_form_and_none_in_the_others(di
     assert (disk.read_blocks(0, 0), disk.read_blocks(0, 0).data) == (GOOD, b"")
 
 
+def test_an_address_past_the_end_is_refused_even_with_a_count_of_0(disk):
+    assert (disk.read_blocks(2047, 0), disk.read_blocks(2048, 0)) == (GOOD, sense("5/21/00"))
+
+
 def test_nothing_is_written_by_a_command_that_runs_past_the_end(disk, image):
     before = image.read_bytes()
 
