@@ -9,7 +9,6 @@ from ..configuration.lab import BY_MODEL
 from ..configuration.pause import Pause
 from ..errors import suggest
 from ..media.tape.cartridge_config import CartridgeRange
-from ..reservations.terms import type_code
 from ..scsi.port_state import PortStateName
 from ..settings.lun import Lun
 from ..settings.structs import FilePath, Mistake, Settings, at
@@ -97,6 +96,8 @@ class Hold(OnUnit, kw_only=True):
     register_only: bool = False
 
     def __post_init__(self) -> None:
+        from ..initiator.commands import type_code
+
         if self.register_only and (self.type or self.third_party is not None or self.elements):
             raise Mistake("a key alone has no type, no third party and no elements", "register_only")
         if self.type and (self.third_party is not None or self.elements):

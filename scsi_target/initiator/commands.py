@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Generic, Literal, NamedTuple, TypeVar
 
-from ..errors import CommandError
-from ..reservations.terms import type_code
+from ..errors import CommandError, suggest
+from ..reservations.terms import ReservationType
 from ..scsi import transport_id
+from ..text.spelling import constant_name
 from . import values
 from .elements import Element, address
 
@@ -77,6 +78,15 @@ def _reservation(
     if size != 6 or long_id or not 0 <= device <= 7:
         raise CommandError("`size` is 6 or 10, and only 10 has room for LongID or a SCSI ID above 7")
     return Call(_pack("BBBHx", opcode, flags | device << 1, number, len(data)), data)
+
+
+def type_code(kind: int | str) -> int:
+    if isinstance(kind, int):
+        return kind
+    if constant_name(kind) not in ReservationType.__members__:
+        hint = suggest(kind, map(str.lower, ReservationType.__members__))
+        raise CommandError(f"'{kind}' is not a type of persistent reservation; {hint}")
+    return ReservationType[constant_name(kind)]
 
 
 class Commands(ABC, Generic[R]):

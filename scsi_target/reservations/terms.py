@@ -4,9 +4,6 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
-from ..errors import CommandError, suggest
-from ..text.spelling import constant_name
-
 
 class Initiator(NamedTuple):
     """An I_T nexus, with the SCSI ID by which third-party reservations name its initiator."""
@@ -52,15 +49,6 @@ class ReservationType(IntEnum):
     @property
     def title(self) -> str:
         return self.name.replace("_", " ").title()
-
-
-def type_code(kind: int | str) -> int:
-    if isinstance(kind, int):
-        return kind
-    if constant_name(kind) not in ReservationType.__members__:
-        hint = suggest(kind, map(str.lower, ReservationType.__members__))
-        raise CommandError(f"'{kind}' is not a type of persistent reservation; {hint}")
-    return ReservationType[constant_name(kind)]
 
 
 SHARED_READS = frozenset({1, 5, 7})
