@@ -85,6 +85,12 @@ def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
+def paired_row(title, ours, theirs):
+    """Both sets of figures, and the ratios of those that were taken together."""
+    ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
+    row(title, spread(ours), spread(theirs), spread(ratios))
+
+
 def heading(*cells):
     print()
     row(*cells)

@@ -9,7 +9,7 @@ import shlex
 import subprocess
 import time
 
-from benchmarks.common import OURS, heading, row, scratch, spread, telling_stolen_time
+from benchmarks.common import OURS, heading, paired_row, row, scratch, spread, telling_stolen_time
 
 # It does next to nothing, but which of its commands get a conflict depends on the order.
 PROGRAM = "d=$SCSI_TARGET_DEVICES/1.sg; sg_turs $d; sg_raw $d 16 0 0 0 0 0; sg_raw $d 17 0 0 0 0 0"
@@ -52,8 +52,7 @@ class Bench:
         for number in range(rounds):
             for program in (OURS, other) if number % 2 else (other, OURS):
                 times[program].append(measure(program))
-        ratios = [ours / theirs for ours, theirs in zip(times[OURS], times[other], strict=True)]
-        row(title, spread(times[OURS]), spread(times[other]), spread(ratios))
+        paired_row(title, times[OURS], times[other])
 
     def alone(self, title, measure, rounds):
         row(title, spread([measure() for _ in range(rounds)]))

@@ -17,6 +17,7 @@ from benchmarks.common import (
     descriptors,
     heading,
     installed,
+    paired_row,
     resident_mib,
     row,
     scratch,
@@ -84,8 +85,7 @@ def start_up_beside(other):
                         figures[f"MiB when idle, {kind} data folder"][program].append(resident_mib(server))
     heading("Measure", "This release", "The other", "Ratio")
     for title, each in figures.items():
-        ratios = [ours / theirs for ours, theirs in zip(each[OURS], each[other], strict=True)]
-        row(title, spread(each[OURS]), spread(each[other]), spread(ratios))
+        paired_row(title, each[OURS], each[other])
 
 
 def memory():
