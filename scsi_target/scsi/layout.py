@@ -1,8 +1,12 @@
 """Fixed-size CDBs and parameter data, declared by byte and bit as the manuals draw them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar, cast, overload
+
+import bitstruct.c
 
 from .sense import CheckCondition, Sense
 
@@ -17,6 +21,10 @@ class Field:
     width: int
     signed: bool = False
     name: str = ""
+
+    @property
+    def end(self) -> int:
+        return self.start + self.width
 
     def named(self, name: str) -> "Field":
         return Field(self.start, self.width, self.signed, name)
@@ -65,11 +73,38 @@ class Fields:
 
 
 class _Codec(Protocol):
-    """What we use of construct, which has no type annotations."""
+    """What we use of bitstruct, which has no type annotations."""
 
-    def parse(self, data: bytes) -> dict[str, int]: ...
+    def unpack(self, data: Buffer, /) -> dict[str, int]: ...
 
-    def build(self, values: dict[str, int]) -> bytes: ...
+    def pack(self, values: dict[str, int], /) -> bytes: ...
+
+
+def _format(size: int, fields: Collection[Field]) -> tuple[str, list[str]]:
+    """bitstruct's format and names, for fields that follow one another."""
+    parts, position = [], 0
+    for field in fields:
+        parts += [("p", field.start - position), ("s" if field.signed else "u", field.width)]
+        position = field.end
+    parts.append(("p", size * 8 - position))
+    return "".join(f"{kind}{width}" for kind, width in parts if width), [field.name for field in fields]
+
+
+class _FieldByField:
+    """A slow codec, for what the quick one cannot take: fields that overlap, or have more than 64 bits."""
+
+    def __init__(self, size: int, fields: Collection[Field]) -> None:
+        self._size = size
+        self._codecs: list[_Codec] = [bitstruct.compile(*_format(size, [field])) for field in fields]
+
+    def unpack(self, data: Buffer) -> dict[str, int]:
+        return {name: value for codec in self._codecs for name, value in codec.unpack(data).items()}
+
+    def pack(self, values: dict[str, int]) -> bytes:
+        whole = 0
+        for codec in self._codecs:
+            whole |= int.from_bytes(codec.pack(values))
+        return whole.to_bytes(self._size)
 
 
 F_co = TypeVar("F_co", bound=Fields, covariant=True)
@@ -104,25 +139,25 @@ class Layout(Generic[F_co]):
 
     @cached_property
     def _codec(self) -> _Codec:
-        import construct
-
-        members, position = [], 0
-        for field in self.fields.values():
-            value = construct.Default(construct.BitsInteger(field.width, signed=field.signed), 0)
-            members += [construct.Padding(field.start - position), field.name / value]
-            position = field.start + field.width
-        return cast(_Codec, construct.BitStruct(*members, construct.Padding(self.size * 8 - position)))
+        fields = self.fields.values()
+        overlap = any(first.end > second.start for first, second in pairwise(fields))
+        if overlap or any(field.width > 64 for field in fields):
+            return _FieldByField(self.size, fields)
+        return cast(_Codec, bitstruct.c.compile(*_format(self.size, fields)))
 
     def parse(self, data: Buffer) -> F_co:
         if len(data) < self.size:
             why = f"the parameter list has {len(data)} bytes, but needs {self.size}"
             raise CheckCondition(Sense.PARAMETER_LIST_LENGTH_ERROR, why=why)
-        values, parsed = self._codec.parse(bytes(data[: self.size])), self._shape()
-        vars(parsed).update(self._absent, **{name: values[name] for name in self.fields})
+        parsed = self._shape()
+        values = parsed.__dict__ = self._codec.unpack(data)
+        if self._absent:
+            values |= self._absent
         return parsed
 
     def build(self, **values: int) -> bytes:
-        return bytes(self._codec.build(values))
+        """A field that is not given is 0."""
+        return self._codec.pack(dict.fromkeys(self.fields, 0) | values)
 
     def has(self, field: Field) -> bool:
         return field.name in self.fields
@@ -144,42 +179,15 @@ class Layout(Generic[F_co]):
             why += f": {limit}"
         return CheckCondition(sense, byte=byte, bit=bit, why=why)
 
-    @cached_property
-    def _shifts(self) -> list[tuple[str, int, int]]:
-        return [
-            (name, self.size * 8 - f.start - f.width, (1 << f.width) - 1) for name, f in self.fields.items()
-        ]
-
     def used_bits(self) -> bytes:
-        return sum(mask << shift for _, shift, mask in self._shifts).to_bytes(self.size)
+        return self.build(**{name: -1 if f.signed else 2**f.width - 1 for name, f in self.fields.items()})
 
 
 class QuickLayout(Layout[F_co]):
-    """For CDBs that hold an address, so that they never repeat and the cache of parsed CDBs cannot help.
-
-    It takes unsigned fields only.
-    """
+    """For CDBs that hold an address. They never repeat, so the gate does not keep what it has parsed."""
 
     def __init__(self: "QuickLayout[F]", size: int, shape: type[F], /, **fields: Field) -> None:
         super().__init__(size, shape, **fields)
-        # The widest field is taken for the address. The others seldom change, so their last values are kept.
-        self._address = _, shift, mask = max(self._shifts, key=lambda each: each[2], default=("", 0, 0))
-        self._other_bits = int.from_bytes(self.used_bits()) & ~(mask << shift)
-        self._last: tuple[int, dict[str, int]] = -1, {}
-
-    def parse(self, data: Buffer) -> F_co:
-        whole = int.from_bytes(data[: self.size])
-        others, values = self._last
-        if whole & self._other_bits != others:
-            values = self._absent.copy()
-            for name, shift, mask in self._shifts:
-                values[name] = whole >> shift & mask
-            self._last = whole & self._other_bits, values
-        parsed = self._shape()
-        values = parsed.__dict__ = values.copy()
-        name, shift, mask = self._address
-        values[name] = whole >> shift & mask
-        return parsed
 
 
 def ascii_field(text: str, size: int) -> bytes:

@@ -58,7 +58,7 @@ def test_the_health_check_imports_nothing_heavy(scsi_lab):
 
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "socket" in imported
-    assert imported & {"asyncio", "click", "construct", "dataclasses", "logging", "msgspec", "yaml"} == set()
+    assert imported & {"asyncio", "bitstruct", "click", "dataclasses", "logging", "msgspec", "yaml"} == set()
 
 
 @pytest.mark.parametrize(
