@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import struct
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from time import monotonic
@@ -17,6 +18,7 @@ OWN_DISK = "disk.img"  # In the folder of its unit.
 
 _ZEROS = bytes(2**20)
 _WITNESS_SIZE = 512
+_copy_witness = struct.Struct(f"{_WITNESS_SIZE}s").unpack_from  # Quicker than a slice and a copy.
 _SECONDS_BETWEEN_CHECKS = 0.002  # Of the whole file, while writes stream in. Each write checks its size.
 
 
@@ -65,18 +67,19 @@ class DiskImage:
         return data
 
     def write(self, offset: int, data: Buffer) -> None:
-        descriptor = self._descriptor
+        descriptor, count = self._descriptor, len(data)
         # A write beyond the end of a file that was cut short would fill what is lost with zeros.
         if os.lseek(descriptor, 0, os.SEEK_END) != self.size or monotonic() > self._next_check:
             self._begin_change()
         try:
             done = os.pwrite(descriptor, data, offset)
-            while done < len(data):  # The next attempt says why the last fell short.
+            while done < count:  # The next attempt says why the last fell short.
                 done += os.pwrite(descriptor, memoryview(data)[done:], offset + done)
         except OSError:
             self._witness = 0, b""
             raise
-        self._witness = offset, bytes(data[:_WITNESS_SIZE])
+        if count:
+            self._witness = offset, _copy_witness(data)[0] if count >= _WITNESS_SIZE else bytes(data)
 
     def _begin_change(self) -> None:
         self.verify()

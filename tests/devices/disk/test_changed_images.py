@@ -90,6 +90,13 @@ def test_not_even_a_stream_of_writes_makes_a_file_that_was_cut_short_grow_back(d
     assert image.stat().st_size == 2**19
 
 
+def test_a_write_of_no_blocks_does_not_hide_a_later_change(disk, image):
+    assert [disk.write_blocks(7, b"ours"), disk.command("2A 00 00000000 00 0000 00")] == [GOOD, GOOD]
+    copy_over(image)
+
+    assert disk.synchronize_cache() == sense("3/0C/00")
+
+
 def test_reading_a_lost_block_ends_all_io_too(disk, image):
     os.truncate(image, 2**19)
 
