@@ -246,9 +246,9 @@ class Disk(Device):
     async def sync(self) -> None:
         await self._change_in_thread(self.image.sync)
 
-    def sync_if_due(self, *, forced: int = 0) -> Waiting | None:
+    def sync_if_due(self, fua: int = 0) -> Waiting | None:
         """What a change must wait for before it is answered."""
-        return self.sync() if forced or not self.caches_writes else None
+        return self.sync() if fua or not self.caches_writes else None
 
     def mode_header(self) -> ModeHeader:
         descriptor = min(self.blocks, 0xFFFF_FFFF).to_bytes(4) + self.block_size.to_bytes(4)

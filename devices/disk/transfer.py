@@ -46,9 +46,10 @@ def _count(disk: Disk, request: Request[Transfer]) -> int:
     return count
 
 
-def _taken(disk: Disk, request: Request[Transfer], count: int) -> Buffer:
+def _data_to_write(disk: Disk, request: Request[Transfer]) -> Buffer:
     """A host that sends too little has its whole blocks taken, and is told of the rest by the residual."""
-    data = request.take(count * disk.block_size, partial=True)
+    disk.check_writable()
+    data = request.take(_count(disk, request) * disk.block_size, partial=True)
     spare = len(data) % disk.block_size
     return data[:-spare] if spare else data
 
@@ -68,9 +69,15 @@ async def _after_sync(disk: Disk, data: bytes) -> bytes:
 
 
 def _write(disk: Disk, request: Request[Transfer]) -> Reply:
-    disk.check_writable()
-    disk.write(request, request.cdb.lba, _taken(disk, request, _count(disk, request)))
-    return disk.sync_if_due(forced=request.cdb.fua)
+    cdb, data = request.cdb, request.data
+    lba, count, size = cdb.lba, cdb.length, len(data)
+    fits = 0 < size <= MAX_BYTES and size == count * disk.block_size and lba + count <= disk.blocks
+    if fits and not (disk.write_protected or cdb.protect):  # The usual write is spared four calls.
+        request.taken = size
+    else:
+        data = _data_to_write(disk, request)
+    disk.write(request, lba, data)
+    return disk.sync_if_due(cdb.fua)
 
 
 def _compare(stored: bytes, sent: Buffer) -> None:
@@ -121,19 +128,17 @@ def _write_and_verify(disk: Disk, request: Request[Verify]) -> Reply:
     """The data is on the medium by the time it is answered, as with FUA."""
     if request.cdb.byte_check not in (_NO_COMPARISON, _WHOLE):
         raise request.invalid(Verify.byte_check, "it must be 0 or 1")
-    disk.check_writable()
-    data = _taken(disk, request, _count(disk, request))
+    data = _data_to_write(disk, request)
     disk.write_through(request, request.cdb.lba, data)
     _compare(_read_back(disk, request, len(data) // disk.block_size), data)
     return disk.sync()
 
 
 def _or_write(disk: Disk, request: Request[Transfer]) -> Reply:
-    disk.check_writable()
-    data = _taken(disk, request, _count(disk, request))
+    data = _data_to_write(disk, request)
     stored = _read_back(disk, request, len(data) // disk.block_size)
     disk.write(request, request.cdb.lba, (int.from_bytes(stored) | int.from_bytes(data)).to_bytes(len(data)))
-    return disk.sync_if_due(forced=request.cdb.fua)
+    return disk.sync_if_due(request.cdb.fua)
 
 
 @command(
@@ -158,7 +163,7 @@ def compare_and_write(disk: Disk, request: Request[Transfer]) -> Reply:
         data = request.take(2 * size)
         _compare(_read_back(disk, request, count), data[:size])
         disk.write(request, request.cdb.lba, data[size:])
-        return disk.sync_if_due(forced=request.cdb.fua)
+        return disk.sync_if_due(request.cdb.fua)
 
     return _from_medium(disk, request, exchange) if request.cdb.fua else exchange()
 

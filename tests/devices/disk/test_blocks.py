@@ -37,6 +37,34 @@ def test_an_address_past_the_end_is_refused_even_with_a_count_of_0(disk):
     assert (disk.read_blocks(2047, 0), disk.read_blocks(2048, 0)) == (GOOD, sense("5/21/00"))
 
 
+@pytest.mark.parametrize(
+    ("sent", "written", "residual"), [(1024, 1024, 0), (1536, 1024, 512), (700, 512, -324), (0, 0, -1024)]
+)
+def test_a_write_takes_the_whole_blocks_that_it_names_and_gets(disk, image, sent, written, residual):
+    """RFC 7143, 11.4.5.2: the residual tells of data that was left over, or missing."""
+    before = image.read_bytes()
+
+    result = disk.command("2A 00 00000001 00 0002 00", data=b"x" * sent)
+
+    assert (result, result.residual) == (GOOD, residual)
+    assert image.read_bytes() == before[:512] + b"x" * written + before[512 + written :]
+
+
+@pytest.mark.parametrize(
+    ("cdb", "sent", "refusal"),
+    [
+        pytest.param("2A 20 00000000 00 0001 00", 512, "5/24/00", id="WRPROTECT"),
+        pytest.param("2A 00 00020000 00 0000 00", 0, "5/21/00", id="no blocks past the end"),
+        pytest.param("AA 00 00000000 00010001 0000", 2**25 + 512, "5/24/00", id="above the maximum length"),
+    ],
+)
+def test_a_write_is_refused_although_its_data_fits_its_cdb(start_lab, cdb, sent, refusal):
+    disk = start_lab(alone("disk", size="64MiB")).host()
+
+    assert disk.command(cdb, data=b"x" * sent) == sense(refusal)
+    assert disk.read_blocks(0).data == bytes(512)
+
+
 def test_nothing_is_written_by_a_command_that_runs_past_the_end(disk, image):
     before = image.read_bytes()
 
