@@ -28,6 +28,7 @@ class Gate:
         self._engine, self._lock = unit.engine, unit.lock
         self._before: tuple[Instrument, ...] = ()
         self._after: tuple[Instrument, ...] = ()
+        self._after_good: tuple[Instrument, ...] = ()
         self._with_state: tuple[Instrument, ...] = ()
 
     def attach(self, instrument: Instrument, *, first: bool = False) -> None:
@@ -38,12 +39,14 @@ class Gate:
             self._before = tuple(sorted(self._before, key=lambda each: each.nearest_to_device))
         if type(instrument).after is not Instrument.after:
             self._after = tuple(sorted((*self._after, instrument), key=lambda each: each.holds_replies))
+            self._after_good = tuple(each for each in self._after if not each.ignores_good)
         if type(instrument).comparable_aspects is not Instrument.comparable_aspects:
             self._with_state += (instrument,)
 
     def detach(self, instrument: Instrument) -> None:
         self._before = tuple(each for each in self._before if each is not instrument)
         self._after = tuple(each for each in self._after if each is not instrument)
+        self._after_good = tuple(each for each in self._after_good if each is not instrument)
         self._with_state = tuple(each for each in self._with_state if each is not instrument)
 
     def comparable_aspects(self) -> Comparable:
@@ -85,7 +88,8 @@ class Gate:
                 request.reply = reply if allocation_length is None else reply[:allocation_length]  # type: ignore[assignment,index]
         except Exception as error:
             self.refuse(request, error)
-        for instrument in self._after:  # noqa: SIM110 (a generator would slow every command)
+        instruments = self._after if request.status else self._after_good
+        for instrument in instruments:  # noqa: SIM110 (a generator would slow every command)
             if instrument.after(request):
                 return False
         return True

@@ -11,6 +11,7 @@ class Instrument:
 
     nearest_to_device = False  # Its `before` comes last.
     holds_replies = False  # Its `after` comes last, and may keep a reply back.
+    ignores_good = False  # Its `after` does nothing for a GOOD status, so a stream need not call it.
     delays_delivery = False  # What it keeps back has not reached the unit, so other hosts cannot abort it.
 
     def before(self, request: Request[Fields]) -> bool:

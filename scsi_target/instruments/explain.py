@@ -12,6 +12,8 @@ _HOLDERS_NAMED = 8
 
 
 class ConflictExplainer(Instrument):
+    ignores_good = True
+
     def __init__(self, unit: LogicalUnit) -> None:
         self._unit = unit
 
