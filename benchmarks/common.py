@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 from tests import forked
@@ -76,6 +77,19 @@ def await_freeing(server):
     time.sleep(0.5)  # The last descriptor is gone before its file is.
 
 
+def in_turn(one, other, rounds):
+    """The two in each round's order. They take turns at going first."""
+    return [(one, other) if number % 2 else (other, one) for number in range(rounds)]
+
+
+def paired(measure, other, rounds):
+    """What `measure` gives in each round for this release's program, and for the other's."""
+    results = {OURS: [], other: []}
+    for program in chain(*in_turn(OURS, other, rounds)):
+        results[program].append(measure(program))
+    return results[OURS], results[other]
+
+
 def spread(values, form=".2f"):
     """The median, with the least and the most."""
     return f"{statistics.median(values):{form}} ({min(values):{form}}-{max(values):{form}})"
@@ -85,10 +99,10 @@ def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def paired_row(title, ours, theirs):
+def paired_row(title, ours, theirs, form=".2f"):
     """Both sets of figures, and the ratios of those that were taken together."""
     ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
-    row(title, spread(ours), spread(theirs), spread(ratios))
+    row(title, spread(ours, form), spread(theirs, form), spread(ratios))
 
 
 def heading(*cells):

@@ -9,7 +9,7 @@ import shlex
 import subprocess
 import time
 
-from benchmarks.common import OURS, heading, paired_row, row, scratch, spread, telling_stolen_time
+from benchmarks.common import OURS, heading, paired, paired_row, row, scratch, spread, telling_stolen_time
 
 # It does next to nothing, but which of its commands get a conflict depends on the order.
 PROGRAM = "d=$SCSI_TARGET_DEVICES/1.sg; sg_turs $d; sg_raw $d 16 0 0 0 0 0; sg_raw $d 17 0 0 0 0 0"
@@ -47,13 +47,6 @@ class Bench:
             times.append(seconds)
         return (times[1] - times[0]) / (MORE_RUNS - FEW_RUNS)
 
-    def versus(self, title, measure, other, rounds):
-        times = {OURS: [], other: []}
-        for number in range(rounds):
-            for program in (OURS, other) if number % 2 else (other, OURS):
-                times[program].append(measure(program))
-        paired_row(title, times[OURS], times[other])
-
     def alone(self, title, measure, rounds):
         row(title, spread([measure() for _ in range(rounds)]))
 
@@ -88,8 +81,8 @@ def main():
             bench.start(program)  # It fills the cache.
         if other:
             heading("Seconds for", "This release", "The other", "Ratio")
-            bench.versus("`scsi-target linux -- true`", bench.start, other, rounds)
-            bench.versus("One order of `explore --linux`", bench.order, other, rounds)
+            paired_row("`scsi-target linux -- true`", *paired(bench.start, other, rounds))
+            paired_row("One order of `explore --linux`", *paired(bench.order, other, rounds))
             return
         bench.two_machines()
         heading("Measure", "Result")

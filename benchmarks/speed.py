@@ -16,6 +16,7 @@ from benchmarks.common import (
     await_freeing,
     compile_c,
     heading,
+    in_turn,
     installed,
     processor_seconds,
     row,
@@ -100,16 +101,13 @@ def theirs(iso, disk):
 
 
 class Bench:
-    """Each round has fresh targets, which take turns at going first."""
+    """Each round has fresh targets."""
 
     def __init__(self, folder, rounds):
         self.client, self.iso, self.rounds = compile_c("client", folder), folder / "disc.iso", rounds
         with self.iso.open("wb") as file:
             file.write(os.urandom(DISC_SECTORS * 2048))
             os.fsync(file.fileno())
-
-    def orders(self, one, other):
-        return [(one, other) if n % 2 else (other, one) for n in range(self.rounds)]
 
     def measure(self, url, server, workload):
         """Commands a second, and the server's processor time, which includes the sync after a write."""
@@ -124,7 +122,7 @@ class Bench:
     def versus(self, workloads, peer):
         rates, costs, ratios = defaultdict(list), defaultdict(list), {}
         disk = workloads[0].luns == (DISK,)
-        for first, second in self.orders(ours, peer):
+        for first, second in in_turn(ours, peer, self.rounds):
             # The two figures of a ratio are taken one right after the other, since the machine's pace drifts.
             with first(self.iso, disk) as one, second(self.iso, disk) as other:
                 if workloads[0].over_used_tapes:
@@ -156,7 +154,7 @@ class Bench:
     def reserved(self):
         heading("Under Exclusive Access, with 64 keys", "Ratio to unreserved")
         rates = defaultdict(list)
-        for holding in chain(*self.orders(False, True)):
+        for holding in chain(*in_turn(False, True, self.rounds)):
             with ours(self.iso, disk=False) as (url, server):
                 for key in range(1, 64 * holding):
                     with server.host(f"h{key}") as host:
@@ -173,7 +171,7 @@ class Bench:
         heading("Workload", "Ratio of lto8 to sdlt600", "Ratio of processor time")
         figures = defaultdict(list)
         start = partial(ours, self.iso, disk=False)
-        for first, second in self.orders("lto8", "sdlt600"):
+        for first, second in in_turn("lto8", "sdlt600", self.rounds):
             with start(model=first) as one, start(model=second) as other:
                 for each, (model, running) in product(TAPE, ((first, one), (second, other))):
                     figures[model, each].append(self.measure(*running, each))
