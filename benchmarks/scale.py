@@ -3,20 +3,25 @@
 import argparse
 import asyncio
 import itertools
+import json
+import os
 import random
 import resource
 import statistics
+import subprocess
+import sys
 import time
 import timeit
-from collections import defaultdict
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.common import (
-    OURS,
+    HERE,
     compile_c,
     descriptors,
     heading,
-    installed,
+    paired,
     paired_row,
     resident_mib,
     row,
@@ -31,7 +36,14 @@ from tests.tapes import MARK, record
 
 BLOCKS = 10_000_000
 FILE_BLOCKS = 1000
-PAIRS = 60
+CROWD = 1000
+
+
+class Figure(NamedTuple):
+    title: str
+    values: list
+    unit: str
+    form: str = ".2f"
 
 
 def seconds(action):
@@ -40,66 +52,52 @@ def seconds(action):
     return time.perf_counter() - start
 
 
-def start_time(folder, lab=None):
-    start = time.perf_counter()
-    with Server(folder, lab):
-        return time.perf_counter() - start
+def start(folder, lab=None):
+    """The seconds until it is ready, and its memory then."""
+    began = time.perf_counter()
+    with Server(folder, lab) as server:
+        return time.perf_counter() - began, resident_mib(server)
 
 
 def start_up():
-    firsts, laters = [], []
-    for _ in range(9):
+    starts = {"new": [], "existing": []}
+    for _ in range(5):
         with scratch() as folder:
-            firsts.append(start_time(folder))
-            laters.append(start_time(folder))
-    row("To the `ready` line, new data folder", spread(firsts) + " s")
-    row("To the `ready` line, existing data folder", spread(laters) + " s")
+            for each in starts.values():
+                each.append(start(folder))
+    for kind, each in starts.items():
+        times, sizes = zip(*each, strict=True)
+        yield Figure(f"To the `ready` line, {kind} data folder", times, "s")
+        yield Figure(f"Resident memory when idle, {kind} data folder", sizes, "MiB", ".1f")
+
+
+def fixture():
     Lab().start().stop()
     labs = [Lab() for _ in range(30)]
     times = [(seconds(lab.start) * 1000, seconds(lab.stop) * 1000) for lab in labs]
-    row("A fresh `scsi_lab`, once imported", spread([start for start, _ in times], ".0f") + " ms")
-    row("Stopping it", spread([stop for _, stop in times], ".0f") + " ms")
+    starts, stops = zip(*times, strict=True)
+    yield Figure("A fresh `scsi_lab`, once imported", starts, "ms", ".1f")
+    yield Figure("Stopping it", stops, "ms", ".1f")
+
+
+def library():
     drives = {lun: {"model": "sdlt600"} for lun in range(1, 31)}
     changer = {"model": "dx-series", "version": 3, "slots": 1280, "drives": list(drives)}
     listed = {slot: {"barcode": f"V{slot:04}", "drive": slot} for slot in drives} | {
         31: {"barcode": "V0031..V1280"}
     }
-    library = config({0: changer | {"cartridges": listed}} | drives)
+    lab = config({0: changer | {"cartridges": listed}} | drives)
     with scratch() as folder:
-        row(
-            "To `ready` with 1,280 cartridges and 30 loaded drives",
-            spread([start_time(folder, library) for _ in range(5)]) + " s",
-        )
-
-
-def start_up_beside(other):
-    figures = defaultdict(lambda: {OURS: [], other: []})
-    for number in range(PAIRS):
-        for program in (OURS, other) if number % 2 else (other, OURS):
-            with scratch() as folder:
-                for kind in ("new", "existing"):
-                    start = time.perf_counter()
-                    with Server(folder, program=installed(program)) as server:
-                        taken = time.perf_counter() - start
-                        figures[f"Seconds to start, {kind} data folder"][program].append(taken)
-                        figures[f"MiB when idle, {kind} data folder"][program].append(resident_mib(server))
-    heading("Measure", "This release", "The other", "Ratio")
-    for title, each in figures.items():
-        paired_row(title, each[OURS], each[other])
+        times = [start(folder, lab)[0] for _ in range(5)]
+    yield Figure("To `ready` with 1,280 cartridges and 30 loaded drives", times, "s")
 
 
 def memory():
     with scratch() as folder, Server(folder) as server:
-        row("Resident memory, idle", f"{resident_mib(server):.1f} MiB")
-        client, blocks, sizes = compile_c("client", folder), 5 * 10**9 // 65536, []
-        for lun, count in ((DLT, 10), (SDLT, blocks)):
+        client = compile_c("client", folder)
+        for title, lun, count in (("the first few writes", DLT, 10), ("5 GB more", SDLT, 5 * 10**9 // 65536)):
             timed([client, f"iscsi://{server.portal}/{TARGET}/{lun}", "tape-write", 65536, count])
-            sizes.append(resident_mib(server))
-        row("After the first few writes", f"{sizes[0]:.1f} MiB")
-        row(
-            f"Growth over 5 GB more, whose index is {blocks * 8 / 2**20:.1f} MiB",
-            f"{sizes[1] - sizes[0]:.1f} MiB",
-        )
+            yield Figure(f"Resident memory after {title}", [resident_mib(server)], "MiB", ".1f")
 
 
 def digests():
@@ -107,11 +105,9 @@ def digests():
     with scratch() as folder, Server(folder) as server:
         for lun, digest in ((DLT, "None"), (SDLT, "CRC32C")):
             host = server.host(lun=lun, offers={"HeaderDigest": digest, "DataDigest": digest})
-            times = [seconds(lambda host=host: host.write(block).check()) for _ in range(5000)]
-            row(
-                f"A 64 KiB write from our Python initiator, both digests {digest}",
-                f"{statistics.median(times) * 1e6:.0f} µs",
-            )
+            times = [seconds(lambda host=host: host.write(block).check()) * 1e6 for _ in range(5000)]
+            title = f"A 64 KiB write from our Python initiator, both digests {digest}"
+            yield Figure(title, [statistics.median(times)], "µs", ".0f")
 
 
 def watching():
@@ -121,7 +117,7 @@ def watching():
         gate.attach(type("Last", (Instrument,), {"after": lambda self, request: seen.append(request)})())
         assert all(host.write(bytes(10240)) for host in [lab.host()] * 3)
         times = timeit.repeat(partial(gate.device.watch.after, seen[-1]), number=10**5, repeat=9)
-        row("Watching one block of a stream for hazards", spread([each * 10 for each in times]) + " µs")
+    yield Figure("Watching one block of a stream for hazards", [each * 10 for each in times], "µs")
 
 
 def long_tape():
@@ -139,76 +135,111 @@ def long_tape():
             tape, waits = server.host(), []
             while not server.control.status()["targets"][0]["luns"][0]["ready"]:
                 waits += [seconds(tape.at(1).test_unit_ready) * 1000 for _ in range(200)]
-            row("First scan of a tape of 10 million blocks", f"{time.perf_counter() - started:.1f} s")
-            row("A command to another drive meanwhile", spread(waits, ".1f") + " ms")
-            row("Memory for each block", f"{(resident_mib(server) - empty) * 2**20 / BLOCKS:.1f} bytes")
-            rng = random.Random(1)
-            moves = {
-                "LOCATE": lambda: tape.locate(rng.randrange(BLOCKS)),
-                "SPACE over blocks": lambda: tape.space(rng.randrange(-(2**23), 2**23)),
-                "SPACE over filemarks": lambda: tape.space(rng.randrange(-9000, 9000), "filemarks"),
-                "SPACE to sequential filemarks, past 10,000 single ones": lambda: tape.space(
-                    rng.choice([-2, 2]), "sequential_filemarks"
-                ),
-            }
-            for name, move in moves.items():
-                row(f"{name}, round trip", spread([seconds(move) * 1000 for _ in range(500)], ".1f") + " ms")
+            yield Figure("First scan of a tape of 10 million blocks", [time.perf_counter() - started], "s")
+            yield Figure("A command to another drive meanwhile", waits, "ms")
+            each_block = (resident_mib(server) - empty) * 2**20 / BLOCKS
+            yield Figure("Memory for each block", [each_block], "bytes", ".1f")
+            yield from movements(tape)
             tape.unload().check()
-            row("Loading it again", f"{seconds(tape.load):.2f} s")
+            yield Figure("Loading it again", [seconds(tape.load)], "s")
 
 
-async def contend(server, count):
+def movements(tape):
+    rng = random.Random(1)
+    moves = {
+        "LOCATE": lambda: tape.locate(rng.randrange(BLOCKS)),
+        "SPACE over blocks": lambda: tape.space(rng.randrange(-(2**23), 2**23)),
+        "SPACE over filemarks": lambda: tape.space(rng.randrange(-9000, 9000), "filemarks"),
+        "SPACE to sequential filemarks, past 10,000 single ones": lambda: tape.space(
+            rng.choice([-2, 2]), "sequential_filemarks"
+        ),
+    }
+    for name, move in moves.items():
+        yield Figure(f"{name}, round trip", [seconds(move) * 1000 for _ in range(500)], "ms")
+
+
+async def contend(server):
     async def host_loop(host):
-        wins = 0
         for _ in range(20):
             if await host.reserve() == GOOD:
-                wins += 1
                 await host.release()
-        return wins
 
-    hosts = [await AsyncHost(server.portal, TARGET, name=f"h{n}", lun=DLT).login() for n in range(count)]
-    start = time.perf_counter()
-    wins = sum(await asyncio.gather(*map(host_loop, hosts)))
-    rate = 20 * count / (time.perf_counter() - start)
-    row(
-        f"{count:,} hosts contending ({wins} wins, {rate:,.0f} attempts a second)",
-        f"{resident_mib(server):.0f} MiB",
-    )
+    hosts = [await AsyncHost(server.portal, TARGET, name=f"h{n}", lun=DLT).login() for n in range(CROWD)]
+    began = time.perf_counter()
+    await asyncio.gather(*map(host_loop, hosts))
+    each_attempt, size = (time.perf_counter() - began) * 1e6 / (20 * CROWD), resident_mib(server)
     await asyncio.gather(*(host.logout() for host in hosts))
+    return [
+        Figure(f"One RESERVE, while {CROWD:,} hosts contend", [each_attempt], "µs", ".0f"),
+        Figure("Resident memory then", [size], "MiB", ".1f"),
+    ]
 
 
-async def churn(server):
-    for batch in range(1, 5):
-        for n in range(5000):
-            async with AsyncHost(server.portal, TARGET, name=f"h{n % 100}", clear_attentions=False):
-                pass
-        await asyncio.sleep(0.2)
-        row(
-            f"After {batch * 5000:,} logins and logouts",
-            f"{resident_mib(server):.1f} MiB, {descriptors(server)} descriptors",
-        )
+async def come_and_go(server, count):
+    for n in range(count):
+        async with AsyncHost(server.portal, TARGET, name=f"h{n % 100}", clear_attentions=False):
+            pass
+    await asyncio.sleep(0.2)
 
 
 def crowd():
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 8192), hard))
-    for work in (lambda server: contend(server, 1000), churn):
-        with scratch() as folder, Server(folder) as server:
-            asyncio.run(work(server))
+    with scratch() as folder, Server(folder) as server:
+        yield from asyncio.run(contend(server))
+
+
+def churn():
+    with scratch() as folder, Server(folder) as server:
+        for title, count in (("5,000 logins and logouts", 5000), ("15,000 more", 15_000)):
+            asyncio.run(come_and_go(server, count))
+            yield Figure(f"Resident memory after {title}", [resident_mib(server)], "MiB", ".1f")
+        yield Figure("Open files then", [descriptors(server)], "descriptors", ".0f")
+
+
+PARTS = {
+    each.__name__: each
+    for each in (start_up, fixture, library, memory, digests, watching, long_tape, crowd, churn)
+}
+
+
+def figures_of(part, program):
+    """From the Python beside that program, so that the initiator and the fixture are its release's too."""
+    words = [Path(program).absolute().with_name("python"), "-m", "benchmarks.scale", "--only", part, "--json"]
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    with scratch() as folder:  # In the checkout, our own package would hide the other's.
+        for name in ("benchmarks", "tests"):
+            (folder / name).symlink_to(HERE.parent / name)
+        printed = subprocess.check_output(words, cwd=folder, env=environment)
+    return [Figure(*each) for each in json.loads(printed)]
+
+
+def compare(part, other, rounds):
+    ours, theirs = paired(partial(figures_of, part), other, rounds)
+    for place, (title, _, unit, form) in enumerate(ours[0]):
+        medians = ([statistics.median(each[place].values) for each in side] for side in (ours, theirs))
+        paired_row(f"{title}, in {unit}", *medians, form)
 
 
 def main():
-    parts = {each.__name__: each for each in (start_up, memory, digests, watching, long_tape, crowd)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    parser.add_argument("--against", metavar="PROGRAM", help="compare the start-up with another release's")
+    parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--against", metavar="PROGRAM", help="another release's scsi-target, to compare with")
+    parser.add_argument("--rounds", type=int, default=7, help="of each release, with --against")
+    parser.add_argument("--json", action="store_true", help="print every value")
     options = parser.parse_args()
+    parts = options.only or PARTS
+    figures = (figure for part in parts for figure in PARTS[part]())
     if options.against:
-        start_up_beside(options.against)
-        return
-    heading("Measure", "Result")
-    for part in [parts[options.only]] if options.only else parts.values():
-        part()
+        heading("Measure", "This release", "The other", "Ratio")
+        for part in parts:
+            compare(part, options.against, options.rounds)
+    elif options.json:
+        json.dump(list(figures), sys.stdout)
+    else:
+        heading("Measure", "Result")
+        for title, values, unit, form in figures:
+            row(title, f"{spread(values, form) if len(values) > 1 else format(values[0], form)} {unit}")
 
 
 if __name__ == "__main__":
