@@ -82,10 +82,16 @@ def later():
 
 
 @pytest.fixture
-def start_lab():
+def start_lab(request, tmp_path_factory):
     """Start labs that stop when the test ends."""
+
+    def start(*config, **options):
+        if request.node.get_closest_marker("durable"):
+            options.setdefault("data_dir", tmp_path_factory.mktemp("data"))
+        return labs.enter_context(Lab(*config, **options))
+
     with ExitStack() as labs:
-        yield lambda *config, **options: labs.enter_context(Lab(*config, **options))
+        yield start
 
 
 @pytest.fixture

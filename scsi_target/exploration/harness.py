@@ -32,7 +32,7 @@ _THREAD_SECONDS = 2.0
 class _ThrowawayLab(Lab):
     """It writes to copies of the user's images, however it comes by them."""
 
-    _throwaway = True
+    _copies_images = True
 
 
 def _fresh(config: LabConfig, hosts: Sequence[str], timeout: float) -> LabConfig:

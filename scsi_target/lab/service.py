@@ -35,18 +35,21 @@ class Service:
         token: str | None = None,
         clock: Callable[[], float] = time.monotonic,
         throwaway: bool = False,
+        copies_images: bool = False,
     ) -> None:
         self._config = config
         self._token = token
         self._clock = clock
-        self._throwaway = throwaway
+        self._throwaway, self._copies_images = throwaway, copies_images
         self._unsynced: list[str] = []
 
     async def __aenter__(self) -> "Service":
         config = self._config
         async with AsyncExitStack() as stack:
             control = ControlServer(Address.parse(config.control, CONTROL_PORT), config, self._token)
-            folder = DataFolder(Path(config.data_dir), throwaway=self._throwaway)
+            folder = DataFolder(
+                Path(config.data_dir), throwaway=self._throwaway, copies_images=self._copies_images
+            )
             stack.callback(folder.close)
             lab = self.assembly = Assembly(config, folder, self._clock)
             for warning in config_warnings(config):

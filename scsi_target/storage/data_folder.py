@@ -31,10 +31,10 @@ def unit_folder(data_dir: Path, target: str, lun: int) -> Path:
 class DataFolder:
     """Where a lab keeps its cartridges and state. One process holds it at a time."""
 
-    def __init__(self, path: Path, *, throwaway: bool = False) -> None:
-        """A `throwaway` folder is never synced, and its lab changes no file outside it."""
+    def __init__(self, path: Path, *, throwaway: bool = False, copies_images: bool = False) -> None:
+        """A `throwaway` folder is never synced. With `copies_images` its lab changes no file outside it."""
         self.path = path = ThrowawayPath(path) if throwaway else path
-        self._copies: dict[Path, Path] | None = {} if throwaway else None
+        self._copies: dict[Path, Path] | None = {} if copies_images else None
         self.cartridges = path / "cartridges"
         self.cache = path / "cache"
         try:

@@ -52,7 +52,7 @@ class Lab(Controls):
     With `fail_on_hazard`, the end of its `with` block raises HazardError if there was a hazard.
     """
 
-    _throwaway = False  # See DataFolder.
+    _copies_images = False  # See DataFolder.
 
     def __init__(
         self,
@@ -104,9 +104,10 @@ class Lab(Controls):
         self._start_service(same_ports)
 
     def _start_service(self, config: LabConfig) -> None:
-        service = self._running = run(
-            Service(config, clock=self._clock, throwaway=self._throwaway).__aenter__()
+        service = Service(
+            config, clock=self._clock, throwaway=not self._data_dir, copies_images=self._copies_images
         )
+        self._running = run(service.__aenter__())
         for port, portal in enumerate(service.portals, 1):
             EXPLAINERS[str(portal)] = partial(explain_refusal, service.assembly, port)
 

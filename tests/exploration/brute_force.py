@@ -183,7 +183,7 @@ async def _every_order(program):
     while beginnings:
         beginning, made, order = beginnings.pop(), [], []
         with tempfile.TemporaryDirectory() as path:
-            folder = DataFolder(Path(path), throwaway=True)
+            folder = DataFolder(Path(path), throwaway=True, copies_images=True)
             lab = Assembly(config, folder)
             await lab.start()
             world = World(program, lab)

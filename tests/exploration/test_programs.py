@@ -277,6 +277,7 @@ def test_no_child_and_no_file_is_left(tmp_path, ending):
     assert list(temporary.iterdir()) == []
 
 
+@pytest.mark.durable
 def test_a_runs_data_is_not_synced_but_that_of_another_lab_still_is(monkeypatch, start_lab):
     lab, synced = start_lab(TAPES), []
     other = lab.host()

@@ -120,7 +120,7 @@ class Bench:
     """A lab with no sockets, and two hosts."""
 
     async def open(self, luns, path, stack, alua=False):
-        folder = DataFolder(path, throwaway=True)
+        folder = DataFolder(path, throwaway=True, copies_images=True)
         stack.callback(folder.close)
         top = {"alua": True, "listen": ["127.0.0.1:1", "127.0.0.1:2"]} if alua else {}
         lab = Assembly(load_config(config(luns, **top)), folder, ManualClock())

@@ -87,11 +87,12 @@ def test_a_host_that_stops_reading_stalls_only_itself_and_loses_nothing(serve, d
     assert [lazy.receive().data == record for record in records] == [True] * 40
 
 
-def test_pings_and_other_luns_are_answered_during_a_slow_sync(scsi_lab, dial, monkeypatch):
-    syncing, finish = threading.Event(), threading.Event()
-    raw = dial(scsi_lab).log_in()
+@pytest.mark.durable
+def test_pings_and_other_luns_are_answered_during_a_slow_sync(start_lab, dial, monkeypatch):
+    lab, syncing, finish = start_lab(), threading.Event(), threading.Event()
+    raw = dial(lab).log_in()
     raw.run("03", lun=DLT)
-    other = scsi_lab.host("other", lun=SDLT)
+    other = lab.host("other", lun=SDLT)
     monkeypatch.setattr(os, "fsync", lambda descriptor: (syncing.set(), finish.wait(30)))
 
     raw.command("10 00 00 00 01 00", lun=DLT)

@@ -11,6 +11,8 @@ from scsi_target import GOOD
 from tests.support import DLT, SDLT, alone, messages, sense
 from tests.tapes import read_all
 
+pytestmark = pytest.mark.durable
+
 
 def failing(number):
     def fail(*arguments):

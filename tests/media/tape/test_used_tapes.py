@@ -14,6 +14,8 @@ from scsi_target.storage import old_files, shortening
 from tests.support import alone, messages, open_files, sense, wait_until
 from tests.tapes import MARK, read_all, record
 
+pytestmark = pytest.mark.durable
+
 LABEL, OLD = b"a label".ljust(80), b"old" * 1000
 
 
