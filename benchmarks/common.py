@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import math
 import os
 import re
 import statistics
@@ -8,7 +9,7 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
-from itertools import chain
+from itertools import accumulate, chain
 from pathlib import Path
 
 from tests import forked
@@ -93,6 +94,14 @@ def paired(measure, other, rounds):
 def spread(values, form=".2f"):
     """The median, with the least and the most."""
     return f"{statistics.median(values):{form}} ({min(values):{form}}-{max(values):{form}})"
+
+
+def interval(values):
+    """The sign test's 95% confidence interval for the median. Fewer than six values give none."""
+    ordered, count = sorted(values), len(values)
+    tails = accumulate(math.comb(count, below) / 2**count for below in range(count))
+    rank = sum(tail <= 0.025 for tail in tails)
+    return f"{ordered[rank - 1]:.2f}-{ordered[-rank]:.2f}" if rank else ""
 
 
 def row(*cells):

@@ -18,6 +18,7 @@ from benchmarks.common import (
     heading,
     in_turn,
     installed,
+    interval,
     processor_seconds,
     row,
     scratch,
@@ -142,6 +143,7 @@ class Bench:
                 each,
                 *(f"{statistics.median(rates[target, each]):,.0f}" for target in (ours, peer)),
                 spread(speed),
+                interval(speed),
                 f"{statistics.median(costs[ours, each]) / gigabytes:.2f}" if gigabytes else "",
                 f"{statistics.median(cost):.2f}",
             )
@@ -149,7 +151,7 @@ class Bench:
             speed, cost = (
                 statistics.geometric_mean(statistics.median(ratios[w][n]) for w in DATA) for n in (0, 1)
             )
-            row("Geometric mean of the first eight rows", "", "", f"{speed:.2f}", "", f"{cost:.2f}")
+            row("Geometric mean of the first eight rows", "", "", f"{speed:.2f}", "", "", f"{cost:.2f}")
 
     def reserved(self):
         heading("Under Exclusive Access, with 64 keys", "Ratio to unreserved")
@@ -194,7 +196,8 @@ def main():
         SETTINGS["poll_microseconds"] = 0
     with scratch() as folder, telling_stolen_time():
         bench = Bench(folder, options.rounds)
-        heading("Workload", "Commands/s", name, f"Ratio to {name}", "Processor s/GB", f"Ratio to {name}")
+        ratio = f"Ratio to {name}"
+        heading("Workload", "Commands/s", name, ratio, "95% interval", "Processor s/GB", ratio)
         for part in options.only or parts:
             if part in PARTS:
                 bench.versus(PARTS[part], peer)
