@@ -12,6 +12,8 @@ import tempfile
 import threading
 from multiprocessing.connection import Connection
 
+from scsi_target.cli import _MODULES
+
 enabled = True
 
 _CONTEXT = multiprocessing.get_context("forkserver")
@@ -20,7 +22,7 @@ _CONTEXT.set_forkserver_preload(
         "pytest",  # Each child imports the main module again.
         "rich.table",
         "uvloop",
-        "scsi_target.cli.explore",
+        *(f"scsi_target.cli.{name}" for name in _MODULES),
         "scsi_target._public",
         "scsi_target.exploration.entry",
         "scsi_target.media.disc.mastering",
