@@ -116,7 +116,7 @@ class Link:
         except GuestError as error:
             output = error.output or str(error)
             named = re.search(r"(?m)^the host \S+ could not log in$", output)
-            reason = named[0] if named else f"the host {' and '.join(names)} could not log in"
+            reason = named[0] if named else f"the host {' and '.join(names)} could not be set up"
             raise GuestError(reason, output=output.replace(reason, "").rstrip()) from None
 
     def launch(
