@@ -6,13 +6,14 @@ one is new, so that an import which works only after another is still noticed.
 
 import multiprocessing
 import os
+import pkgutil
 import subprocess
 import sys
 import tempfile
 import threading
 from multiprocessing.connection import Connection
 
-from scsi_target.cli import _MODULES
+from scsi_target import cli
 
 enabled = True
 
@@ -22,7 +23,7 @@ _CONTEXT.set_forkserver_preload(
         "pytest",  # Each child imports the main module again.
         "rich.table",
         "uvloop",
-        *(f"scsi_target.cli.{name}" for name in _MODULES),
+        *(module.name for module in pkgutil.iter_modules(cli.__path__, "scsi_target.cli.")),
         "scsi_target._public",
         "scsi_target.exploration.entry",
         "scsi_target.media.disc.mastering",
@@ -36,15 +37,13 @@ _CONTEXT.set_forkserver_preload(
 
 
 def _main(arguments, folder, environment, stdout, stderr):
-    from scsi_target.cli import main
-
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
     os.dup2(stdout.fileno(), 1)
     os.dup2(stderr.fileno(), 2)
     with open(1, "w", closefd=False) as sys.stdout:  # The old one remembers what kind of file it had.
-        main(arguments, prog_name="python -m scsi_target")
+        cli.main(arguments, prog_name="python -m scsi_target")
 
 
 class Forked:
