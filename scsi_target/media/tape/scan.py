@@ -100,9 +100,8 @@ class _Scanner:
                 column, byte = piece[place : whole * step : step], word[place if place < 4 else place - step]
                 good = min(good, whole - len(column.lstrip(bytes([byte]))))
             end = offset + good * step
-            self._index.entries.extend(
-                range(offset << LENGTH_BITS | length, end << LENGTH_BITS, step << LENGTH_BITS)
-            )
+            entries = range(offset << LENGTH_BITS | length, end << LENGTH_BITS, step << LENGTH_BITS)
+            self._index.entries.fromlist(list(entries))  # A third quicker than `extend`.
             offset, wanted = end, wanted * 8
             if good < whole or not whole:
                 break
