@@ -1,5 +1,6 @@
 """A target: its logical units and the hosts logged in to it."""
 
+import sys
 import time
 from collections.abc import Mapping
 from itertools import chain
@@ -59,6 +60,7 @@ class Target:
         return None
 
     def attach(self, name: str, isid: str, port: int, transport: Transport | None, address: str) -> ItNexus:
+        name = sys.intern(name)  # The log keeps thousands of logins, which can then share one copy.
         nexus = ItNexus(
             Initiator(name, isid, port, self._scsi_ids.assign(name)), transport, address, time.time()
         )
