@@ -61,7 +61,7 @@ def start(folder, lab=None):
 
 def start_up():
     starts = {"new": [], "existing": []}
-    for _ in range(5):
+    for _ in range(3):
         with scratch() as folder:
             for each in starts.values():
                 each.append(start(folder))
@@ -145,13 +145,13 @@ def long_tape():
 
 
 def movements(tape):
-    rng = random.Random(1)
+    rng, each_way = random.Random(1), itertools.cycle([2, -2])
     moves = {
         "LOCATE": lambda: tape.locate(rng.randrange(BLOCKS)),
         "SPACE over blocks": lambda: tape.space(rng.randrange(-(2**23), 2**23)),
         "SPACE over filemarks": lambda: tape.space(rng.randrange(-9000, 9000), "filemarks"),
         "SPACE to sequential filemarks, past 10,000 single ones": lambda: tape.space(
-            rng.choice([-2, 2]), "sequential_filemarks"
+            next(each_way), "sequential_filemarks"
         ),
     }
     for name, move in moves.items():
