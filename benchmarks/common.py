@@ -111,7 +111,7 @@ def row(*cells):
 def paired_row(title, ours, theirs, form=".2f"):
     """Both sets of figures, and the ratios of those that were taken together."""
     ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
-    row(title, spread(ours, form), spread(theirs, form), spread(ratios))
+    row(title, spread(ours, form), spread(theirs, form), spread(ratios), interval(ratios))
 
 
 def heading(*cells):

@@ -80,7 +80,7 @@ def main():
         for program in filter(None, (OURS, other)):
             bench.start(program)  # It fills the cache.
         if other:
-            heading("Seconds for", "This release", "The other", "Ratio")
+            heading("Seconds for", "This release", "The other", "Ratio", "95% interval")
             paired_row("`scsi-target linux -- true`", *paired(bench.start, other, rounds))
             paired_row("One order of `explore --linux`", *paired(bench.order, other, rounds))
             return

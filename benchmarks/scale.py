@@ -231,7 +231,7 @@ def main():
     parts = options.only or PARTS
     figures = (figure for part in parts for figure in PARTS[part]())
     if options.against:
-        heading("Measure", "This release", "The other", "Ratio")
+        heading("Measure", "This release", "The other", "Ratio", "95% interval")
         for part in parts:
             compare(part, options.against, options.rounds)
     elif options.json:
