@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import itertools
 import json
+import logging
 import os
 import random
 import resource
@@ -29,7 +30,7 @@ from benchmarks.common import (
     spread,
     timed,
 )
-from scsi_target import GOOD, AsyncHost, Lab
+from scsi_target import GOOD, AsyncHost, Lab, explore
 from scsi_target.gate.instrument import Instrument
 from tests.support import DLT, SDLT, TARGET, Server, alone, config
 from tests.tapes import MARK, record
@@ -78,6 +79,26 @@ def fixture():
     starts, stops = zip(*times, strict=True)
     yield Figure("A fresh `scsi_lab`, once imported", starts, "ms", ".1f")
     yield Figure("Stopping it", stops, "ms", ".1f")
+
+
+def search():
+    """Both releases are held to one number of runs, whatever each would need."""
+
+    def append(host):
+        if host.reserve():
+            host.write(b"data").check()
+            host.write_filemarks().check()
+            host.release().check()
+
+    def run(runs):
+        return explore({"a": append, "b": append}, lab=alone("sdlt600"), runs=runs).runs
+
+    logging.disable(logging.WARNING)
+    run(1)  # It does the importing.
+    began = time.perf_counter()
+    runs = sum(run(6) for _ in range(8))
+    each_run = (time.perf_counter() - began) * 1000 / runs
+    yield Figure("One run of a search of two Python functions", [each_run], "ms", ".0f")
 
 
 def library():
@@ -199,7 +220,7 @@ def churn():
 
 PARTS = {
     each.__name__: each
-    for each in (start_up, fixture, library, memory, digests, watching, long_tape, crowd, churn)
+    for each in (start_up, fixture, search, library, memory, digests, watching, long_tape, crowd, churn)
 }
 
 
