@@ -5,7 +5,6 @@ import asyncio
 import itertools
 import json
 import logging
-import os
 import random
 import resource
 import statistics
@@ -22,6 +21,7 @@ from benchmarks.common import (
     compile_c,
     descriptors,
     heading,
+    installed,
     paired,
     paired_row,
     resident_mib,
@@ -226,12 +226,12 @@ PARTS = {
 
 def figures_of(part, program):
     """From the Python beside that program, so that the initiator and the fixture are its release's too."""
-    words = [Path(program).absolute().with_name("python"), "-m", "benchmarks.scale", "--only", part, "--json"]
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    python = Path(program).absolute().with_name("python")
+    words = [*installed(python), "-m", "benchmarks.scale", "--only", part, "--json"]
     with scratch() as folder:  # In the checkout, our own package would hide the other's.
         for name in ("benchmarks", "tests"):
             (folder / name).symlink_to(HERE.parent / name)
-        printed = subprocess.check_output(words, cwd=folder, env=environment)
+        printed = subprocess.check_output(words, cwd=folder)
     return [Figure(*each) for each in json.loads(printed)]
 
 
