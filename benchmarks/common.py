@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import json
 import math
 import os
 import re
@@ -29,6 +30,16 @@ def scratch():
 def installed(program):
     """With this checkout on its path, another release would run our code."""
     return ["env", "--unset=PYTHONPATH", program]
+
+
+def json_from(program, benchmark, *arguments):
+    """Run a benchmark with the Python beside that program, so that it imports that release's package."""
+    python = Path(program).absolute().with_name("python")
+    words = [*installed(python), "-m", f"benchmarks.{benchmark}", *arguments, "--json"]
+    with scratch() as folder:  # In the checkout, our own package would hide the other's.
+        for name in ("benchmarks", "tests"):
+            (folder / name).symlink_to(HERE.parent / name)
+        return json.loads(subprocess.check_output(words, cwd=folder))
 
 
 def compile_c(name, folder):

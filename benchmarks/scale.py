@@ -8,20 +8,17 @@ import logging
 import random
 import resource
 import statistics
-import subprocess
 import sys
 import time
 import timeit
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.common import (
-    HERE,
     compile_c,
     descriptors,
     heading,
-    installed,
+    json_from,
     paired,
     paired_row,
     resident_mib,
@@ -225,14 +222,7 @@ PARTS = {
 
 
 def figures_of(part, program):
-    """From the Python beside that program, so that the initiator and the fixture are its release's too."""
-    python = Path(program).absolute().with_name("python")
-    words = [*installed(python), "-m", "benchmarks.scale", "--only", part, "--json"]
-    with scratch() as folder:  # In the checkout, our own package would hide the other's.
-        for name in ("benchmarks", "tests"):
-            (folder / name).symlink_to(HERE.parent / name)
-        printed = subprocess.check_output(words, cwd=folder)
-    return [Figure(*each) for each in json.loads(printed)]
+    return [Figure(*each) for each in json_from(program, "scale", "--only", part)]
 
 
 def compare(part, other, rounds):
