@@ -4,8 +4,9 @@ import asyncio
 import os
 import threading
 from collections.abc import Coroutine
+from concurrent.futures import CancelledError
 from functools import cache
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
@@ -34,20 +35,46 @@ def _loop(process: int) -> asyncio.AbstractEventLoop:
     return loop
 
 
+class _Call(Generic[T]):
+    """One thread's wait for a task. It costs far less than `run_coroutine_threadsafe` does."""
+
+    def __init__(self, work: Coroutine[object, None, T]) -> None:
+        self._work = work
+        self._task: asyncio.Task[T] | None = None
+        self._running = threading.Lock()
+        self._running.acquire()
+
+    def start(self) -> None:
+        self._task = asyncio.create_task(self._work)
+        self._task.add_done_callback(lambda _: self._running.release())
+
+    def cancel(self) -> None:
+        if self._task:
+            self._task.cancel()
+        else:  # The caller was interrupted before it had asked for the start.
+            self._work.close()
+            self._running.release()
+
+    def wait(self, seconds: float = -1) -> None:
+        if not (self._task and self._task.done()):
+            self._running.acquire(timeout=seconds)
+
+    def result(self) -> T:
+        assert self._task
+        if self._task.cancelled():
+            raise CancelledError  # Unlike asyncio's, this is an ordinary exception.
+        return self._task.result()
+
+
 def run(work: Coroutine[object, None, T]) -> T:
     with _starting:
         loop = _loop(os.getpid())
-    ended = threading.Event()
-
-    async def watched() -> T:
-        try:
-            return await work
-        finally:
-            ended.set()
-
-    future = asyncio.run_coroutine_threadsafe(watched(), loop)
+    call = _Call(work)
     try:
-        return future.result()
-    finally:
-        if future.cancel():  # After Ctrl-C. The work tidies up before the caller removes what it uses.
-            ended.wait(_TIDYING_SECONDS)
+        loop.call_soon_threadsafe(call.start)
+        call.wait()
+    except BaseException:  # Such as Ctrl-C. The work tidies up before the caller removes what it uses.
+        loop.call_soon_threadsafe(call.cancel)
+        call.wait(_TIDYING_SECONDS)
+        raise
+    return call.result()
