@@ -1,7 +1,9 @@
 """The initiator's side of one iSCSI connection: its socket, its numbers and the routing of answers."""
 
 import asyncio
+import math
 import os
+from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from itertools import count
@@ -39,17 +41,26 @@ class Exchange:
 
     def __init__(self, tag: int) -> None:
         self.tag = tag
-        self.inbox: asyncio.Queue[Pdu | TransportError] = asyncio.Queue()
+        self._inbox: deque[Pdu | TransportError] = deque()
+        self._arrival: asyncio.Future[None] | None = None
+
+    def put(self, item: Pdu | TransportError) -> None:
+        self._inbox.append(item)
+        if self._arrival and not self._arrival.done():
+            self._arrival.set_result(None)
 
     async def next(self) -> Pdu:
-        item = await self.inbox.get()
+        if not self._inbox:
+            self._arrival = asyncio.get_running_loop().create_future()
+            await self._arrival
+        item = self._inbox.popleft()
         if isinstance(item, TransportError):
             raise item
         return item
 
 
 class Connection(asyncio.BufferedProtocol):
-    def __init__(self, portal: Address, timeout: float) -> None:
+    def __init__(self, portal: Address, timeout: float | None) -> None:
         self.portal = portal
         self.framer = Framer()
         self.parameters = Parameters()
@@ -59,13 +70,14 @@ class Connection(asyncio.BufferedProtocol):
         self.send = PduSender(self._write)
         # The LUN and CmdSN of each unfinished command, by tag.
         self.commands: dict[int, tuple[int, int]] = {}
-        self._timeout = timeout
+        self._timeout = math.inf if timeout is None else timeout
         self._max_cmd_sn = 0
         self._logged_in = False
         self._holding = False
         self.ending = False  # No new request may be sent.
         self._window = asyncio.Lock()
         self._window_moved = asyncio.Event()
+        self._waiting_for_window = 0
         self._exchanges: dict[int, Exchange] = {}
         self._tags = count(1)
         self._failure = f"the connection to {portal} was closed"
@@ -88,7 +100,7 @@ class Connection(asyncio.BufferedProtocol):
         self.closed.set()
         self.refuse_more(self._failure)
         for exchange in self._exchanges.values():
-            exchange.inbox.put_nowait(TransportError(self._failure))
+            exchange.put(TransportError(self._failure))
 
     def refuse_more(self, reason: str) -> None:
         self.ending, self._failure = True, reason
@@ -176,7 +188,7 @@ class Connection(asyncio.BufferedProtocol):
 
     def _deliver(self, tag: int, item: Pdu | TransportError) -> None:
         if exchange := self._exchanges.get(tag):
-            exchange.inbox.put_nowait(item)
+            exchange.put(item)
 
     def _write(self, header: bytes, data: Buffer) -> None:
         if not self._transport.is_closing():  # Otherwise whoever waits for an answer hears of it.
@@ -188,33 +200,46 @@ class Connection(asyncio.BufferedProtocol):
     @asynccontextmanager
     async def exchange(self, *, numbered: bool = False, last: bool = False) -> AsyncIterator[Exchange]:
         """A fresh tag, and for a numbered request room in the command window. A logout is `last`."""
-        exchange = Exchange(self.new_tag())
+        loop = asyncio.get_running_loop()
+        exchange, deadline = Exchange(self.new_tag()), loop.time() + self._timeout
+        if numbered and (self._waiting_for_window or self._window_is_closed):
+            await self._wait_for_window(deadline)
+        if self.closed.is_set() or (self.ending and not last):
+            raise TransportError(self._failure)
+        self._exchanges[exchange.tag] = exchange
+        self.idle.clear()
+        timer = loop.call_at(deadline, lambda: exchange.put(self._too_late()))
         try:
-            async with asyncio.timeout(self._timeout):
-                if numbered:
-                    await self._wait_for_window()
-                if self.closed.is_set() or (self.ending and not last):
-                    raise TransportError(self._failure)
-                self._exchanges[exchange.tag] = exchange
-                self.idle.clear()
-                yield exchange
-        except TimeoutError:
-            raise TransportError(f"{self.portal} did not answer within {self._timeout:g} s") from None
+            yield exchange
         except ProtocolError as error:
             if not self._logged_in:
                 raise
             self._broken(error)
             raise TransportError(self._failure) from error
         finally:
-            self._exchanges.pop(exchange.tag, None)
+            timer.cancel()
+            del self._exchanges[exchange.tag]
             if not self._exchanges:
                 self.idle.set()
 
-    async def _wait_for_window(self) -> None:
-        async with self._window:  # It keeps waiting commands in order.
-            while serial_before(self._max_cmd_sn, self.send.cmd_sn) and not self.ending:
-                self._window_moved.clear()
-                await self._window_moved.wait()
+    def _too_late(self) -> TransportError:
+        return TransportError(f"{self.portal} did not answer within {self._timeout:g} s")
+
+    @property
+    def _window_is_closed(self) -> bool:
+        return serial_before(self._max_cmd_sn, self.send.cmd_sn)
+
+    async def _wait_for_window(self, deadline: float) -> None:
+        self._waiting_for_window += 1
+        try:
+            async with asyncio.timeout_at(deadline), self._window:  # The lock keeps commands in order.
+                while self._window_is_closed and not self.ending:
+                    self._window_moved.clear()
+                    await self._window_moved.wait()
+        except TimeoutError:
+            raise self._too_late() from None
+        finally:
+            self._waiting_for_window -= 1
 
     def forget(self, tags: list[int]) -> None:
         """End commands that we had the target abort. It says nothing about those."""

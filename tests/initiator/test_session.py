@@ -166,3 +166,29 @@ async def test_clear_aca_ends_no_command(target):
     peer.send(0x21, tag=tag)
 
     assert await rewind == GOOD
+
+
+async def test_a_command_gives_up_on_a_window_that_stays_closed_and_the_next_one_still_goes(target):
+    login, peer = await target.dialled(timeout=1)
+    peer.window = 0
+    await peer.welcome()
+    host = await login
+
+    with pytest.raises(TransportError, match="did not answer within 1 s"):
+        await host.rewind()
+
+    peer.send(0x20, tag=NO_TAG, window=(1, 1))
+    ready = await begun(peer, host.test_unit_ready())
+    assert (peer.last.header[32], peer.last[24]) == (0x00, 1)
+    peer.send(0x21)
+    assert await ready == GOOD
+
+
+@pytest.mark.parametrize("timeout", [None, float("inf")])
+async def test_a_host_may_have_no_timeout(target, timeout):
+    host, peer = await target.session(timeout=timeout)
+    rewind = await begun(peer, host.rewind())
+
+    peer.send(0x21)
+
+    assert await rewind == GOOD
