@@ -26,6 +26,8 @@ class Aspect(Flag):
     FENCING = auto()  # Who has preempted whom, which the watch for a split brain compares across units.
     OPERATOR = auto()  # Whatever the control API and the faults' counts change.
 
+    __hash__ = object.__hash__  # Equal flags are one object, and a search hashes them at every step.
+
 
 WHOLE_LAB = Aspect.SESSIONS | Aspect.FENCING | Aspect.OPERATOR
 WHOLE_UNIT = ~WHOLE_LAB

@@ -5,7 +5,9 @@ parts of the state that are cheap to compare with what they were before.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, reduce
+from operator import or_
 from typing import NamedTuple
 
 from ..scsi.layout import Fields
@@ -21,6 +23,7 @@ _CHECKED = Aspect.RESERVATIONS | Aspect.ATTENTIONS | Aspect.CONDITION
 _SHOWN_IN_FULL = Aspect.RESERVATIONS | Aspect.POSITION
 # A refusal may be counted, and may be owed to who is logged in.
 _EVEN_IF_REFUSED = Aspect.LOGS | Aspect.SESSIONS
+_READS_ALL, _CHANGES_ALL = Effect(reads=WHOLE_UNIT), Effect(changes=WHOLE_UNIT)
 # NOT READY, ILLEGAL REQUEST, UNIT ATTENTION, DATA PROTECT and MISCOMPARE (SPC-4, 4.5.6).
 _KEYS_THAT_LEAVE_ALL_AS_IT_WAS = frozenset({0x2, 0x5, 0x6, 0x7, 0xE})
 
@@ -74,12 +77,49 @@ def _joined(first: tuple[range, ...], then: tuple[range, ...]) -> tuple[range, .
     return first + then
 
 
-def _resources(gate: Gate, aspects: Aspect) -> set[Resource]:
-    unit = gate.unit
-    return {
-        Resource("", -1, each) if each in WHOLE_LAB else Resource(unit.target_name, unit.lun, each)
-        for each in aspects
-    }
+def _resources(target: str, lun: int, aspects: Aspect) -> frozenset[Resource]:
+    return frozenset(
+        Resource("", -1, each) if each in WHOLE_LAB else Resource(target, lun, each) for each in aspects
+    )
+
+
+@cache
+def _corrected(
+    reads: Aspect, changes: Aspect, *, identifies: bool, has_sense: bool, done: bool, buffered: bool
+) -> Effect:
+    """A command's declared effect, with the gate's checks and with what its outcome shows."""
+    reads |= changes | _CHECKED
+    if identifies:
+        reads &= ~Aspect.RESERVATIONS
+    if has_sense:
+        reads |= Aspect.SENSE
+    if not done:
+        changes &= _EVEN_IF_REFUSED
+    elif buffered and Aspect.DATA in changes:
+        changes |= Aspect.BUFFER
+    return Effect(reads=reads, changes=changes)
+
+
+@lru_cache(maxsize=1024)  # Every run of a search has much the same steps.
+def _on_one_unit(
+    target: str,
+    lun: int,
+    reads: Aspect,
+    changes: Aspect,
+    same: tuple[Aspect, ...],
+    differing: tuple[Aspect, ...],
+) -> Footprint:
+    """From an effect, and from the aspects that the unit shows: those that differ now, and the rest."""
+    changed = changes
+    for aspect in same:
+        changed &= ~(aspect & _SHOWN_IN_FULL)
+    for aspect in differing:
+        changed |= aspect
+    return Footprint(
+        reads=_resources(target, lun, reads | changes | changed | Aspect.OPERATOR),
+        changes=_resources(target, lun, changed),
+        alters=bool(changed & ~Aspect.LOGS),
+    )
 
 
 class Observation:
@@ -103,45 +143,40 @@ class Observation:
         """The gates of the drives that the effect names must be among those that are observed."""
         command = request.command
         declared = ASKS if request.stopped_at_gate else effect
-        reads = declared.reads | declared.changes | _CHECKED
-        if command.identifies:
-            reads &= ~Aspect.RESERVATIONS
-        if request.sense:
-            reads |= Aspect.SENSE
         done = not _was_refused(request)
-        on_drives = Effect(reads=WHOLE_UNIT, changes=WHOLE_UNIT if done else Aspect.NONE)
+        on_drives = _CHANGES_ALL if done else _READS_ALL
         effects = {each: on_drives for each in self._before if each.unit.lun in declared.drives}
-        changes = declared.changes if done else declared.changes & _EVEN_IF_REFUSED
-        if done and declared.writes_data and gate.device.volatile_buffer is not None:
-            changes |= Aspect.BUFFER
-        effects[gate] = Effect(reads=reads, changes=changes)
+        effects[gate] = _corrected(
+            declared.reads,
+            declared.changes,
+            identifies=command.identifies,
+            has_sense=bool(request.sense),
+            done=done,
+            buffered=gate.device.volatile_buffer is not None,
+        )
         footprint = self._footprint(effects, declared.blocks)
         if command.effect is None and not request.stopped_at_gate:
-            everything = frozenset(_resources(gate, WHOLE_UNIT))
+            everything = _resources(gate.unit.target_name, gate.unit.lun, WHOLE_UNIT)
             footprint |= Footprint(everything, everything)
         return footprint
 
     def _footprint(self, effects: Mapping[Gate, Effect], blocks: Sequence[range] | None) -> Footprint:
-        reads, changes = {OPERATOR}, set[Resource]()
-        for gate, effect in effects.items():
-            shown, differing = self._compare(gate)
-            changed = (effect.changes & ~(shown & _SHOWN_IN_FULL)) | differing
-            changes |= _resources(gate, changed)
-            reads |= _resources(gate, effect.reads | effect.changes | changed)
-        alters = any(each.aspect is not Aspect.LOGS for each in changes)
-        return Footprint(
-            frozenset(reads), frozenset(changes), None if blocks is None else tuple(blocks), alters
-        )
+        parts = [self._on_unit(gate, effect) for gate, effect in effects.items()]
+        whole = reduce(or_, parts) if parts else Footprint()
+        return whole if blocks is None else replace(whole, blocks=tuple(blocks))
 
-    def _compare(self, gate: Gate) -> tuple[Aspect, Aspect]:
-        """The aspects that a unit shows, and those of them that now differ."""
-        shown = differing = Aspect.NONE
+    def _on_unit(self, gate: Gate, effect: Effect) -> Footprint:
+        same, differing = [], []
         self._after[gate] = gate.comparable_aspects()
         for (aspect, old), (_, new) in zip(self._before[gate], self._after[gate], strict=True):
-            shown |= aspect
-            if old != new:
-                differing |= aspect
-        return shown, differing
+            if old == new:
+                same.append(aspect)
+            else:
+                differing.append(aspect)
+        unit = gate.unit
+        return _on_one_unit(
+            unit.target_name, unit.lun, effect.reads, effect.changes, tuple(same), tuple(differing)
+        )
 
 
 def _was_refused(request: Request[Fields]) -> bool:
