@@ -139,7 +139,7 @@ class Execution:
             if due := self._holds.due():
                 return Move(due[0], hold=self._bounds.due_after)
             for host in hosts:
-                if host.has_ended:
+                if host.live and not host.held and host.has_ended:
                     await host.settle(0)
             if not any(each.live for each in hosts):
                 return None
@@ -306,6 +306,8 @@ class Execution:
 
     def _is_deadlock(self) -> bool:
         """The hosts that are left have had nothing new for long, and one of them keeps being refused."""
-        since = max(each.repetition.progressed for each in self.hosts.values()) + self._bounds.stuck_after
         left = [each.repetition for each in self.hosts.values() if each.live]
+        if not all(each.stuck_until() for each in left):
+            return False
+        since = max(each.repetition.progressed for each in self.hosts.values()) + self._bounds.stuck_after
         return any(each.refusal for each in left) and all(each.stuck_until() > since for each in left)

@@ -1,9 +1,9 @@
 """How long what the hosts have sent is held: the longest hold, and the deadlines of `--max-hold`."""
 
 import asyncio
+import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from typing import TypedDict
 
 from .arrivals import Arrival
@@ -55,26 +55,28 @@ class Holds:
 
     def due(self) -> list[str]:
         """The hosts that must go now, the longest held first."""
+        if self._bounds.max_hold is None:
+            return []
         since = time.monotonic() - self._bounds.due_after
         waiting = sorted((arrival.time, host) for host, arrival in self._oldest())
         return [host for arrived, host in waiting if arrived <= since]
 
     def seconds_until_due(self) -> float:
         """No host is due sooner, not even one that has yet to send."""
+        if self._bounds.max_hold is None:
+            return math.inf
         now = time.monotonic()
         oldest = min((arrival.time for _, arrival in self._oldest()), default=now)
         return oldest + self._bounds.due_after - now
 
-    @contextmanager
-    def during_step(self) -> Iterator[None]:
+    def begin_step(self) -> None:
         """A step can be slow, as under a `delay` fault. What becomes due meanwhile goes out of turn."""
         self.measure()
         self._set_timer()
-        try:
-            yield
-        finally:
-            if self._timer:
-                self._timer.cancel()
+
+    def end_step(self) -> None:
+        if self._timer:
+            self._timer.cancel()
 
     def _set_timer(self) -> None:
         if self._bounds.max_hold is not None:
@@ -93,5 +95,7 @@ class Holds:
 
     def _oldest(self) -> Iterator[tuple[str, Arrival]]:
         for host, queue in self._held.items():
-            if arrival := next((each for each in queue if each.is_waiting), None):
-                yield host, arrival
+            for arrival in queue:
+                if arrival.is_waiting:
+                    yield host, arrival
+                    break

@@ -52,7 +52,7 @@ class HostState:
         """Wait until it has sent something, or has ended. False if it stays silent."""
         self.start()
         settled = await self.interceptor.until(lambda: self.held or self.has_ended, seconds)
-        if self.has_ended and not (self.held or self._is_over):
+        if not (self.held or self._is_over) and self.has_ended:
             await self._wind_up()
         return settled
 

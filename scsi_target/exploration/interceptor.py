@@ -1,6 +1,7 @@
 """The instrument that holds what the hosts send, in the order in which each host sent it."""
 
 import asyncio
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -75,7 +76,7 @@ class Interceptor:
         self._acting: str | None = None
         self._disturbed = self._luns_changed = False
         self._first_event = self._seen = 0
-        self._news = asyncio.Event()
+        self._news: asyncio.Future[None] | None = None
 
     @property
     def gates(self) -> list[Gate]:
@@ -151,10 +152,11 @@ class Interceptor:
         """What happens inside the block is this host's doing."""
         self._note_outside_changes()
         self._acting = host
+        self.holds.begin_step()
         try:
-            with self.holds.during_step():
-                yield
+            yield
         finally:
+            self.holds.end_step()
             self._acting, self._seen = None, self._lab.events.last_id
 
     def was_disturbed(self) -> bool:
@@ -170,6 +172,8 @@ class Interceptor:
 
     def _note_outside_changes(self) -> None:
         events = self._lab.events
+        if events.last_id == self._seen:
+            return
         kinds = {event["kind"] for event in events.after(self._seen)}
         self._disturbed |= bool(kinds - {"warning", "command"})
         self._luns_changed |= "lun" in kinds
@@ -178,7 +182,10 @@ class Interceptor:
     @property
     def hazard(self) -> Event | None:
         """The first since the start."""
-        return next((each for each in self._lab.events.hazards if each["id"] > self._first_event), None)
+        for each in self._lab.events.hazards:
+            if each["id"] > self._first_event:
+                return each
+        return None
 
     def sessions(self, host: str) -> list[Transport]:
         nexuses = (nexus for each in self._at_targets for nexus in each.target.nexuses.values())
@@ -189,15 +196,20 @@ class Interceptor:
         ]
 
     def wake(self) -> None:
-        self._news.set()
+        if self._news and not self._news.done():
+            self._news.set_result(None)
 
     async def until(self, condition: Callable[[], object], seconds: float | None) -> bool:
-        """The condition is tried again after each `wake`."""
-        try:
-            async with asyncio.timeout(seconds):
-                while not condition():
-                    self._news.clear()
-                    await self._news.wait()
-        except TimeoutError:
-            return bool(condition())
+        """The condition is tried again after each `wake`. Only the run's own task may wait here."""
+        loop = asyncio.get_running_loop()
+        end = loop.time() + (math.inf if seconds is None else seconds)
+        while not condition():
+            if loop.time() >= end:
+                return False
+            self._news = loop.create_future()
+            timer = loop.call_at(end, self.wake)
+            try:
+                await self._news
+            finally:
+                timer.cancel()
         return True

@@ -44,6 +44,8 @@ class Waiter:
 
     async def settle(self, host: HostState, seconds: float) -> bool:
         """Until the host has sent something, or has ended. False if it is still silent."""
+        if host.held and host.program and not self.starts:
+            return True
         end = time.monotonic() + seconds
         while not await host.settle(self._next_wait(end)):
             if time.monotonic() >= end or self._holds.due():
