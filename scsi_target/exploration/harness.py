@@ -6,7 +6,7 @@ import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from ..configuration.lab import InitiatorConfig, LabConfig, resolve
@@ -57,8 +57,8 @@ class Harness(ExitStack):
     ) -> None:
         hosts = list(programs)
         self._hosts, self._functions = hosts, list[Function]()
-        parent = guest.scratch if isinstance(guest, MachineStarter) else None
-        self._scratch = self.enter_context(tempfile.TemporaryDirectory(prefix="scsi-target-", dir=parent))
+        self._scratch_parent = guest.scratch if isinstance(guest, MachineStarter) else None
+        self._folders = self.enter_context(ExitStack())  # They go last, when no program is left to use them.
         self.callback(self._await_functions)
         self.lab = self.enter_context(_ThrowawayLab(_fresh(config, hosts, timeout), media_dirs=["."]))
         self._connected: Connected | None = None
@@ -69,6 +69,12 @@ class Harness(ExitStack):
         elif guest:
             self._connected = self.enter_context(Connected(guest, Reachable.of(self.lab), Path.cwd()))
             self._connected.add(hosts, apart=True)
+
+    @cached_property
+    def _scratch(self) -> str:
+        """Python functions have no use for it."""
+        folder = tempfile.TemporaryDirectory(prefix="scsi-target-", dir=self._scratch_parent)
+        return self._folders.enter_context(folder)
 
     def _boot_machines(self, starter: MachineStarter, names: Sequence[str]) -> None:
         cluster = self.enter_context(Cluster(starter, Reachable.of(self.lab), Path.cwd()))
