@@ -15,7 +15,6 @@ from ..gate.unit import LogicalUnit
 from ..initiator.commands import Call, CdbBuilder
 from ..initiator.elements import ADDRESSES_PAGE
 from ..initiator.result import Result
-from ..instruments.explain import conflict_message
 from ..scsi.status import Status
 from ..text.spelling import printable
 from .requests import Hold
@@ -71,7 +70,7 @@ async def _send(gate: Gate, nexus: ItlNexus, call: Call) -> None:
     nexus.attentions.clear()
     request = await gate.run(nexus, call.cdb, bytes(call.data))
     if request.conflict:
-        raise ControlError(printable(f"{gate.unit}: {conflict_message(request, request.conflict)}"))
+        raise ControlError(printable(f"{gate.unit}: {request.why}"))
     if request.status:
         result = Result(Status(request.status), bytes(request.sense))
         if result.sense and result.sense is gate.unit.port_state(nexus).refusal:

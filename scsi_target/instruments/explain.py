@@ -20,7 +20,6 @@ class ConflictExplainer(Instrument):
     def after(self, request: Request[Fields]) -> None:
         if request.status:
             if request.conflict:
-                request.why = conflict_message(request, request.conflict)
                 _explain(self._unit, request, request.conflict)
             request.nexus.refusal = request.raw, request.why
 
@@ -30,39 +29,38 @@ def _named_holders(why: Conflict) -> list[Initiator]:
     return sorted(why.holders, key=lambda holder: holder.name != why.refused.name)[:_HOLDERS_NAMED]
 
 
-def _since(why: Conflict) -> str | None:
-    return None if why.since is None else timestamp(why.since)
-
-
-def conflict_message(request: Request[Fields], why: Conflict) -> str:
-    facts = "nobody is registered"
-    if holders := _named_holders(why):
-        more = len(why.holders) - len(holders)
-        who = ", ".join(map(str, holders)) + (f" and {more} more" if more else "")
-        facts = f"{who} {'holds' if len(holders) == 1 else 'hold'} {why.held} since {_since(why)}"
-    command = request.command.name
-    message = f"RESERVATION CONFLICT for {command} from {why.refused}: {facts}; {why.reason(command)}"
-    if why.only_isid_differs:
-        message += ". The two differ only by ISID; `match_by: name` would make them one host"
-    elif why.holder_on_another_path:
-        message += ". That is the same host on another path, and each path counts as a host of its own"
-    return message
+def _facts(why: Conflict, holders: list[Initiator], since: str | None) -> str:
+    if not holders:
+        return "nobody is registered"
+    more = len(why.holders) - len(holders)
+    who = ", ".join(map(str, holders)) + (f" and {more} more" if more else "")
+    return f"{who} {'holds' if len(holders) == 1 else 'hold'} {why.held} since {since}"
 
 
 def _explain(unit: LogicalUnit, request: Request[Fields], why: Conflict) -> None:
-    holders = _named_holders(why)
+    """In the request's `why`, and in an event."""
+    command, holders = request.command.name, _named_holders(why)
+    reason, since = why.reason(command), None if why.since is None else timestamp(why.since)
+    only_isid_differs, on_another_path = why.only_isid_differs, why.holder_on_another_path
+    request.why = (
+        f"RESERVATION CONFLICT for {command} from {why.refused}: {_facts(why, holders, since)}; {reason}"
+    )
+    if only_isid_differs:
+        request.why += ". The two differ only by ISID; `match_by: name` would make them one host"
+    elif on_another_path:
+        request.why += ". That is the same host on another path, and each path counts as a host of its own"
     unit.report(
         "conflict",
         request.why,
         **host_record(why.refused),
-        command=request.command.name,
+        command=command,
         opcode=request.raw[0],
         rule=why.rule.slug,
-        reason=why.reason(request.command.name),
+        reason=reason,
         holders=[host_record(holder) for holder in holders],
         holder_count=len(why.holders),
         held=why.held if holders else None,
-        since=_since(why),
-        only_isid_differs=why.only_isid_differs,
-        holder_on_another_path=why.holder_on_another_path,
+        since=since,
+        only_isid_differs=only_isid_differs,
+        holder_on_another_path=on_another_path,
     )
