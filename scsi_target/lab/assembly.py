@@ -2,9 +2,9 @@
 
 import asyncio
 import copy
-import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from ..commands.table import command_table
@@ -182,10 +182,11 @@ class Assembly:
                 if isinstance(device, HasDrives):
                     device.connect({lun: target.gates[lun].device for lun in device.drive_luns})
 
-    async def _until_idle(self, seconds: float = math.inf) -> None:
-        deadline = time.monotonic() + seconds
-        while any(gate.unit.lock.busy for gate in self._gates) and time.monotonic() < deadline:
-            await asyncio.sleep(0.001)
+    async def _until_idle(self, seconds: float | None = None) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while busy := [gate for gate in self._gates if gate.unit.lock.busy]:
+                    await busy[0].unit.lock.until_free()
 
     async def close(self) -> list[str]:
         """Returns the units whose media could not be synced, now or when they were removed."""
