@@ -39,6 +39,17 @@ def _reports_by_attention(control: bytes) -> bool:
     return not control[0] & 0x08 and control[1] & 0x0F == _REPORT_BY_ATTENTION
 
 
+def _close(cartridge: Cartridge, images: list[TapImage]) -> OSError | None:
+    """Gives why the metadata was not saved. Only counters are lost: all else was saved when it changed."""
+    cartridge.close(images)
+    try:
+        if not any(image.change for image in images):
+            cartridge.save()
+    except OSError as error:
+        return error
+    return None
+
+
 class TapeDrive(BufferedDevice):
     # Meaningful only while `not_ready` is None, which the gate checks for commands that need it.
     tape: TapImage  # That of the present partition.
@@ -232,11 +243,7 @@ class TapeDrive(BufferedDevice):
         del self.tape
         self._used_at_unload = images[0].index.end
         cartridge.metadata.note_load(self._this_load)
-        await asyncio.to_thread(cartridge.close, images)
-        try:
-            if not any(image.change for image in images):
-                await asyncio.to_thread(cartridge.save)
-        except OSError as error:  # Only counters are lost: all else was saved when it changed.
+        if error := await asyncio.to_thread(_close, cartridge, images):
             self.unit.warn(f"cannot update the metadata of {cartridge.barcode}: {error}")
 
     async def eject(self) -> None:
