@@ -67,9 +67,12 @@ def replacing(path: Path, *, sync: bool = True) -> Iterator[BinaryIO]:
             file.flush()
             if sync and must_last(path):
                 os.fsync(file.fileno())
+        if not must_last(path):
+            path.unlink(missing_ok=True)  # Otherwise ext4 would start to write the draft to the disk.
         draft.replace(path)
-    finally:
+    except BaseException:
         draft.unlink(missing_ok=True)
+        raise
     if sync:
         sync_path(path.parent)
 
