@@ -20,6 +20,9 @@ _PLENTY = 0xFFFF
 _THE_REST = 0xFFFF  # As a partition's size.
 
 
+_FIELD_SIZES = {"B": 1, "H": 2, "T": 3, "I": 4, "Q": 8, "x": 1}
+
+
 class Call(NamedTuple):
     cdb: bytes
     data: bytes = b""
@@ -33,8 +36,9 @@ def _on_elements(elements: Sequence[Element], build: Callable[..., Call]) -> Cal
     def addressed(page: bytes | None) -> Call:
         return build(*(address(each, page) for each in elements))
 
+    call = addressed(None)
     named = any(isinstance(each, str) and not address(each, None) for each in elements)
-    return addressed(None)._replace(addressed=addressed if named else None)
+    return call._replace(addressed=addressed) if named else call
 
 
 def _pack(layout: str, *fields: int) -> bytes:
@@ -42,10 +46,8 @@ def _pack(layout: str, *fields: int) -> bytes:
     parts = []
     remaining = iter(fields)
     for code in layout:
-        size, value = (
-            {"B": 1, "H": 2, "T": 3, "I": 4, "Q": 8, "x": 1}[code],
-            0 if code == "x" else next(remaining),
-        )
+        size = _FIELD_SIZES[code]
+        value = 0 if code == "x" else next(remaining)
         if not 0 <= value < 256**size:
             raise CommandError(f"{value} does not fit in its field of {size} byte(s)")
         parts.append(value.to_bytes(size))

@@ -12,6 +12,7 @@ MAX_TEXT = 64 * 1024
 Pairs = list[tuple[str, str]]
 
 _KEY = re.compile(r"[A-Za-z0-9.+@_#-]{1,63}")
+_DECIMAL = re.compile(r"[0-9]{1,20}")
 
 
 def decode(data: Buffer) -> Pairs:
@@ -33,7 +34,7 @@ def encode(pairs: Iterable[tuple[str, object]]) -> bytes:
 
 
 def number(value: str) -> int | None:
-    if re.fullmatch(r"[0-9]{1,20}", value):
+    if _DECIMAL.fullmatch(value):
         return int(value)
     return int(value, 16) if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", value) else None
 

@@ -9,6 +9,8 @@ from ..errors import ConfigError
 ISCSI_PORT = 3260
 CONTROL_PORT = 3261
 
+_HOST_AND_PORT = re.compile(r"(?:\[([\w:.%]+)\]|([\w.-]+))(?::(\d{1,5}))?", re.ASCII)
+
 
 class Address(NamedTuple):
     host: str
@@ -16,7 +18,7 @@ class Address(NamedTuple):
 
     @classmethod
     def parse(cls, text: str, default_port: int = ISCSI_PORT) -> Self:
-        match = re.fullmatch(r"(?:\[([\w:.%]+)\]|([\w.-]+))(?::(\d{1,5}))?", text.strip(), re.ASCII)
+        match = _HOST_AND_PORT.fullmatch(text.strip())
         if not match or text.isdigit() or int(match[3] or 0) > 0xFFFF:
             raise ConfigError(
                 f"'{text}' is not an address; write it like 127.0.0.1:{default_port} or [::1]:{default_port}"

@@ -1,7 +1,5 @@
 """Short initiator names, for tests."""
 
-import re
-
 # It logs in all the time, so it takes no SCSI ID from the hosts under test and stays out of the log.
 HEALTH_CHECK = "iqn.2026-12.test.scsi-target:health"
 
@@ -10,7 +8,7 @@ _PREFIX = "iqn.2026-12.test:"
 
 def initiator_name(name: str) -> str:
     """A short name such as `a` stands for iqn.2026-12.test:a."""
-    return name if re.match(r"(iqn|eui|naa)\.", name, re.IGNORECASE) else _PREFIX + name
+    return name if name[:4].lower() in ("iqn.", "eui.", "naa.") else _PREFIX + name
 
 
 def spellings(given: str) -> tuple[str, str]:

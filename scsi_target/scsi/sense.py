@@ -214,7 +214,7 @@ class CheckCondition(Exception):
             data[0] |= 0x80
             data[3:7] = (self.information & 0xFFFF_FFFF).to_bytes(4)
         data[7] = length - 8
-        data[12:14] = sense.asc, sense.ascq
+        data[12:14] = sense.to_bytes(3)[1:]  # ASC and ASCQ.
         if self.byte is not None:
             data[15:18] = self._field_pointer(self.byte)
         return data

@@ -3,6 +3,7 @@
 import fcntl
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -18,14 +19,15 @@ def _open_lock(path: Path) -> TextIO:
 
 def relative_to_folder(folder: Path, path: Path) -> Path:
     """A path inside a data folder as seen from it, so that it holds in a copy too. Any other as it is."""
-    for each in (folder, folder.resolve()):
-        if path.is_relative_to(each):
-            return path.relative_to(each)
+    with suppress(ValueError):
+        return path.relative_to(folder)
+    with suppress(ValueError):
+        return path.relative_to(folder.resolve())
     return path
 
 
 def unit_folder(data_dir: Path, target: str, lun: int) -> Path:
-    return data_dir / "units" / target / str(lun)
+    return data_dir.joinpath("units", target, str(lun))
 
 
 class DataFolder:

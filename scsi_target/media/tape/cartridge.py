@@ -68,8 +68,10 @@ class Cartridge:
 
     @property
     def format(self) -> Format:
-        formats = list(self.type.capacities)
-        return next((each for each in formats if each.density == self.metadata.density), formats[0])
+        for each in self.type.capacities:
+            if each.density == self.metadata.density:
+                return each
+        return next(iter(self.type.capacities))
 
     @property
     def capacity(self) -> int:
