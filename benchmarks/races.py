@@ -12,12 +12,14 @@ import sys
 import tempfile
 import time
 from concurrent.futures import wait
+from contextlib import closing
 from pathlib import Path
 
 from benchmarks.planted import IN_PYTHON, WITH_OTHER_CLIENTS
 from scsi_target import explore
 from scsi_target.configuration.load import load_config
 from scsi_target.exploration.harness import Harness
+from scsi_target.exploration.processes import Keepers
 
 REPLAYS = 10
 HUNG_SECONDS = 2
@@ -26,8 +28,8 @@ REAL = {path.stem: path for path in sorted(Path(__file__).parent.parent.glob("ex
 
 def plain_start_fails(hosts, lab=None, setup=None, check=None, **unused):
     """All hosts start at once, and nothing orders their commands."""
-    with Harness() as harness:
-        harness.open(load_config(lab), hosts, None, HUNG_SECONDS)
+    with closing(Keepers()) as keepers, Harness() as harness:
+        harness.open(load_config(lab), hosts, None, HUNG_SECONDS, keepers)
         if setup:
             harness.prepare("setup", setup)().ended.result()
         starts = {name: harness.prepare(name, program) for name, program in hosts.items()}

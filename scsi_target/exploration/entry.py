@@ -5,7 +5,7 @@ import inspect
 import logging
 import math
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ..configuration.lab import LabConfig
@@ -18,6 +18,7 @@ from ..reporting.events import log
 from . import tokens
 from .bounds import SHORTEST_MAX_HOLD, Bounds, Shard
 from .injections import INJECTIONS
+from .processes import Keepers
 from .programs import Program
 from .report import Exploration
 from .search import Search
@@ -85,7 +86,10 @@ def explore(
         log.addFilter(once := _EachWarningOnce())
         stack.callback(log.removeFilter, once)
         guest = _guest(stack, linux, machines)
-        workload = Workload(hosts=dict(hosts), config=config, setup=setup, check=check, guest=guest)
+        keepers = stack.enter_context(closing(Keepers()))
+        workload = Workload(
+            hosts=dict(hosts), config=config, setup=setup, check=check, guest=guest, keepers=keepers
+        )
         search = Search(workload, bounds, seed)
         try:
             return search.explore() if plan is None else search.replay(plan)
@@ -142,6 +146,8 @@ def check_arguments(hosts: Mapping[str, Program], inject: str | Iterable[str]) -
 
 
 def _check_program(name: str, program: object, *, may_take_statuses: bool = False) -> None:
+    if isinstance(program, str) and "\0" in program:
+        raise ExploreError(f"the command of {name} has a NUL character, which no shell can be given")
     if isinstance(program, str) and program.strip():
         return
     if not callable(program):

@@ -21,7 +21,7 @@ from ..linux.machines.service import Service
 from ..network.names import initiator_name
 from ..testing.lab import Lab
 from .in_guests import InGuest, run_on_machine
-from .processes import Process
+from .processes import Keepers
 from .programs import Function, Program, Running
 
 SCRATCH_VARIABLE = "SCSI_TARGET_SCRATCH"
@@ -54,8 +54,10 @@ class Harness(ExitStack):
         programs: Mapping[str, Program],
         guest: Guest | MachineStarter | None,
         timeout: float,
+        keepers: Keepers,
     ) -> None:
         hosts = list(programs)
+        self._keepers = keepers
         self._hosts, self._functions = hosts, list[Function]()
         self._scratch_parent = guest.scratch if isinstance(guest, MachineStarter) else None
         self._folders = self.enter_context(ExitStack())  # They go last, when no program is left to use them.
@@ -69,6 +71,7 @@ class Harness(ExitStack):
         elif guest:
             self._connected = self.enter_context(Connected(guest, Reachable.of(self.lab), Path.cwd()))
             self._connected.add(hosts, apart=True)
+        self.callback(keepers.end_run)
 
     @cached_property
     def _scratch(self) -> str:
@@ -109,9 +112,7 @@ class Harness(ExitStack):
     def _run_here(self, name: str, command: str, variables: dict[str, str]) -> Running:
         variables |= Reachable.of(self.lab).variables()
         variables |= {"SCSI_TARGET_INITIATOR": initiator_name(name).lower(), SCRATCH_VARIABLE: self._scratch}
-        process = Process(command, variables | self._variables)
-        self.callback(process.end)
-        return process
+        return self._keepers.start(command, variables | self._variables)
 
     def _run_in_guest(self, name: str, command: str, variables: dict[str, str]) -> Running:
         assert self._connected

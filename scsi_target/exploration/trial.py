@@ -16,6 +16,7 @@ from .execution import Execution
 from .harness import Harness
 from .holds import Hold
 from .loops import without_endless_tail
+from .processes import Keepers
 from .programs import Function, Program, Running
 from .schedulers import Scheduler
 from .steps import Plan, Step
@@ -32,6 +33,7 @@ class Workload:
     setup: Program | None
     check: Program | None
     guest: Guest | MachineStarter | None
+    keepers: Keepers
     known_endless: set[int] = field(default_factory=set)  # See `Loop`.
     known_sleeps: set[Hashable] = field(default_factory=set)  # See `Sleeps`.
 
@@ -60,7 +62,7 @@ def run_trial(
     workload: Workload, plan: Plan, scheduler: Scheduler, bounds: Bounds, time_left: float = math.inf
 ) -> Trial:
     with Harness() as harness:
-        harness.open(workload.config, workload.hosts, workload.guest, bounds.timeout)
+        harness.open(workload.config, workload.hosts, workload.guest, bounds.timeout, workload.keepers)
         if workload.setup:
             setup = _finish("setup", harness.prepare("setup", workload.setup)(), bounds)
             if status := setup.ended.result():

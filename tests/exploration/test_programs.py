@@ -223,6 +223,7 @@ def look(host):
         ({"a": "sleep 100"}, {"time_limit": 0.2}, "not one run had ended"),
         ({"check": "true"}, {}, "cannot be named 'check'"),
         ({"a b": "true"}, {}, "will not do"),
+        ({"a": "echo \0"}, {}, "the command of a has a NUL character"),
     ],
 )
 def test_what_cannot_be_explored_is_an_error(hosts, options, says):
