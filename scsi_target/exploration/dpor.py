@@ -123,7 +123,7 @@ class Dpor:
             if first in races or idiom not in self._planned:
                 self._planned.add(idiom)
                 reversal = _Alternative(run, without(end, first), moved, step, idiom)
-                self._add(reversal, polling=bool(first.step.loop), skips_ahead=first not in races)
+                self._add(reversal, polling=first.step.is_poll, skips_ahead=first not in races)
 
     def begin_with(self, step: Step) -> None:
         """Also try this step's host first of all."""

@@ -101,6 +101,10 @@ class Step:
     overtook: bool = False  # Another host's login or logout was waiting.
 
     @property
+    def is_poll(self) -> bool:
+        return self.loop is not None or (self.repeats > 1 and not self.outcome.footprint.alters)
+
+    @property
     def waits(self) -> bool:
         """Its host was in an endless loop of polls, where the search does not try other orders."""
         return self.loop is not None and self.loop.endless

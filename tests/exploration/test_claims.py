@@ -11,7 +11,7 @@ from random import Random
 import pytest
 
 from benchmarks.depth import orders_explored, runs_for_hosts_that_share_no_block, share_reached
-from benchmarks.planted import SHARED, acquire, fences_on_after_losing, lab_of
+from benchmarks.planted import SHARED, acquire, fences_on_after_losing, lab_of, reserves_in_opposite_orders
 from scsi_target import Host, explore
 from scsi_target.exploration.schedulers import Pct
 from scsi_target.media.tape.cartridge import Cartridge
@@ -418,6 +418,13 @@ def test_the_fewest_switches_come_first_and_no_order_comes_twice():
     # With one switch there are 2 orders, with two there are 8, and with three 32.
     assert (found.runs, len(set(orders)), found.complete, found.all_switches) == (40, 40, False, 2)
     assert "Every order with up to 2 switches was run" in found.covered
+
+
+def test_orders_that_differ_only_in_how_often_a_host_polled_wait_for_the_others():
+    """In run 2, b polls until a lets go. The deadlock needs b's first RESERVE before a's second."""
+    found = explore(**reserves_in_opposite_orders(False, None))
+
+    assert (found.failure.kind, found.runs) == ("deadlock", 3)
 
 
 def test_races_that_are_all_alike_do_not_keep_the_search_from_a_new_one():
