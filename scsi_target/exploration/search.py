@@ -12,7 +12,7 @@ from .loops import without_probes
 from .planner import Order, Planner
 from .report import Exploration, failure_of, timeline_as_text
 from .schedulers import NonPreemptive, Scheduler
-from .shrinking import shrink
+from .shrinking import has_been_run, shrink
 from .steps import Move, Plan, moves_of, switches
 from .switch_bound import switches_covered
 from .timeline import timeline
@@ -157,12 +157,17 @@ class Search:
     def _shrink(self, found: Trial) -> None:
         """Replace it with the simplest failure of its kind that can be repeated."""
         quick = replace(self._bounds, stuck_after=min(self._bounds.stuck_after, _QUICKLY_STUCK))
+        passed = self._unfolding  # It has no run that failed.
 
         def again(moves: list[Move], bounds: Bounds) -> Trial | None:
             trial = self._trial(self._timed(Plan(moves)), NonPreemptive(), bounds)
+            if trial and not trial.kind and trial.split_stream is None:
+                passed.add_run(without_probes(trial.steps), trial.statuses)
             return trial if trial and trial.kind == found.kind else None
 
         def fails(moves: list[Move]) -> list[Move] | None:
+            if self.coverage.is_reliable and not passed.nondeterminism and has_been_run(passed, moves):
+                return None
             trial = again(moves, quick)
             return moves_of(trial.steps) if trial else None
 

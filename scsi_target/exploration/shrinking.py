@@ -1,9 +1,12 @@
 """Making a failure simpler: no injection that it does not need, and the fewest switches between hosts."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, groupby
 
+from .schedulers import NonPreemptive
 from .steps import Move, switches
+from .unfolding import Unfolding, advanced, runs_with
 
 _MAX_TRIES = 200
 
@@ -40,3 +43,17 @@ def shrink(moves: list[Move], fails: Callable[[list[Move]], list[Move] | None]) 
                     break
         else:
             return moves
+
+
+def has_been_run(unfolding: Unfolding, plan: Sequence[Move]) -> bool:
+    """Whether one of its runs had all that this plan would lead to, if no needless switch follows it."""
+    configuration, planned, last = unfolding.start, deque(plan), None
+    while left := [unfolding.hosts[event.host] for event in configuration if not event.is_last]:
+        move = planned.popleft() if planned else Move(NonPreemptive().pick(left, last))
+        if move.host not in left:
+            continue
+        event = unfolding.next_event(configuration, move)
+        if event is None or event.step.waits:  # In an endless loop, the host may be made to give way.
+            return False
+        configuration, last = advanced(configuration, event), move.host
+    return bool(runs_with(configuration))
