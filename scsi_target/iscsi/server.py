@@ -5,7 +5,6 @@ import fcntl
 import os
 import socket
 import sys
-import termios
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import cast
@@ -258,6 +257,8 @@ class _Socket(asyncio.BufferedProtocol):
 
     def _read_what_waits(self) -> None:
         """At once, since the event loop would take the connections in any order."""
+        import termios  # Few labs come here, and it takes 150 KiB.
+
         left = int.from_bytes(fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4)), sys.byteorder)
         while left > 0 and not self.blocked and not self._closing:
             count = os.readv(self._descriptor, [self._framer.space()])

@@ -6,8 +6,6 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar, cast, overload
 
-import bitstruct.c
-
 from .sense import CheckCondition, Sense
 
 Buffer = bytes | bytearray | memoryview
@@ -94,6 +92,8 @@ class _FieldByField:
     """A slow codec, for what the quick one cannot take: fields that overlap, or have more than 64 bits."""
 
     def __init__(self, size: int, fields: Collection[Field]) -> None:
+        import bitstruct
+
         self._size = size
         self._codecs: list[_Codec] = [bitstruct.compile(*_format(size, [field])) for field in fields]
 
@@ -139,6 +139,8 @@ class Layout(Generic[F_co]):
 
     @cached_property
     def _codec(self) -> _Codec:
+        import bitstruct.c  # A start does not need it.
+
         fields = self.fields.values()
         overlap = any(first.end > second.start for first, second in pairwise(fields))
         if overlap or any(field.width > 64 for field in fields):
