@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -75,7 +76,9 @@ def _cartridges(config: LabConfig) -> list[tuple[Key, CartridgeConfig]]:
 def _check_cartridges(cartridges: list[tuple[Key, CartridgeConfig]]) -> None:
     if sum(each.count for _, each in cartridges) > MAX_CARTRIDGES:
         raise Mistake(f"a lab lists {MAX_CARTRIDGES:,} cartridges at most", "targets")
-    _unique("barcode", ((key, barcode.upper()) for key, each in cartridges for barcode in each.barcodes()))
+    ordered = sorted(barcode.upper() for _, each in cartridges for barcode in each.barcodes())
+    if any(one == other for one, other in pairwise(ordered)):  # A set of them all would take 7 MiB more.
+        _unique("barcode", ((key, name.upper()) for key, each in cartridges for name in each.barcodes()))
     for key, each in cartridges:
         if not each.image:
             continue

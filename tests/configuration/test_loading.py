@@ -116,6 +116,14 @@ def test_a_range_of_barcodes_is_one_line(load):
             5,
             "A is used twice",
         ),
+        (
+            luns(
+                "0: {model: dx-series, cartridges: {1: {barcode: A1..A3}}}",
+                "1: {model: ait3, cartridge: {barcode: a1}}",
+            ),
+            5,
+            "A1 is used twice",
+        ),
         (luns("0: {model: dr706s, disc: none.iso}"), 4, "disc: there is no disc image"),
         (luns("0: {model: dx-series, slots: many}"), 4, "whole number"),
         (luns("0: {model: dx-series, drives: [0]}"), 4, "not a tape drive"),
