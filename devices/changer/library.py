@@ -135,7 +135,8 @@ class Changer(BufferedDevice):
 
     def make_cartridge(self, config: CartridgeConfig, element: Element) -> Cartridge:
         """One of no stated type suits the drive that it is in, or else the first drive."""
-        drive = element.drive or next((each.drive for each in self.of_kind(Kind.DRIVE)), None)
+        first = self.elements.get(FIRST_ADDRESS[Kind.DRIVE])
+        drive = element.drive or (first.drive if first else None)
         usual = drive.model.cartridges[0] if drive else _USUAL_TYPE
         return Cartridge(config, usual, self.shelf, self.unit.warn)
 

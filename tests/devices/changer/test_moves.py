@@ -270,3 +270,12 @@ def test_a_damaged_inventory_stops_the_start_and_is_not_overwritten(start_lab, t
     with pytest.raises(StorageError, match=r"inventory\.json cannot be read"):
         start_lab(library(), data_dir=tmp_path)
     assert len(path.read_text()) == 50
+
+
+def test_a_cartridge_in_a_slot_with_no_type_suits_the_first_drive(start_lab):
+    changer = {"model": "dx-series", "drives": [2, 1], "cartridges": {1: {"barcode": "T1"}}}
+    lab = start_lab(config({0: changer, 1: {"model": "dlt8000"}, 2: {"model": "ait3"}}))
+
+    lab.host().move_medium("slot 1", "drive 1").check()
+
+    assert lab.status()["targets"][0]["luns"][2]["cartridge"]["type"] == "ait-3ex"
