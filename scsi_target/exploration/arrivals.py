@@ -11,7 +11,7 @@ from ..gate.action import Action, ActionKind
 from ..gate.command import Request
 from ..gate.effects import Aspect, Place
 from ..gate.footprint import Footprint, Observation
-from ..gate.gate import Gate
+from ..gate.gate import Gate, until_idle
 from ..gate.target import Target
 from ..initiator.result import Result
 from ..scsi.layout import Fields
@@ -20,14 +20,6 @@ from .steps import Outcome, Sent
 
 _MISCOMPARE = 0xE
 _MEDIUM = Aspect.DATA | Aspect.BUFFER | Aspect.POSITION | Aspect.INVENTORY
-
-
-async def until_idle(gates: Sequence[Gate]) -> None:
-    """A unit may go on working after it has answered, as a drive threads the tape that it was given."""
-    for lock in (gate.unit.lock for gate in gates):
-        if lock.busy:
-            async with lock.held():
-                pass
 
 
 async def observe(

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 from ..gate.action import ActionKind
 from ..gate.footprint import CONFLICTS_WITH_ALL
+from ..gate.gate import until_idle
 from ..lab.assembly import Assembly
 from ..linux.machines.machine import Machine
 from ..reporting.events import Event
-from .arrivals import HeldAction, HeldCommand, until_idle
+from .arrivals import HeldAction, HeldCommand
 from .bounds import LONGEST_TURN, Bounds
 from .hosts import HostState
 from .injections import INJECTIONS, fail_again, find, is_failing

@@ -1,6 +1,7 @@
 """The one gate that every command of every model passes."""
 
 import asyncio
+from collections.abc import Sequence
 from functools import partial
 from types import CoroutineType
 
@@ -217,3 +218,11 @@ class AbsentGate(Gate):
     ) -> None:
         if not command.identifies:
             raise CheckCondition(Sense.LOGICAL_UNIT_NOT_SUPPORTED)
+
+
+async def until_idle(gates: Sequence[Gate]) -> None:
+    """A unit may go on working after it has answered, as a drive threads the tape that it was given."""
+    for lock in (gate.unit.lock for gate in gates):
+        if lock.busy:
+            async with lock.held():
+                pass

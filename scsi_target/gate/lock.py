@@ -43,12 +43,6 @@ class UnitLock:
             if not admitted.cancelled():
                 self._leave()
 
-    async def until_free(self) -> None:
-        """Wait for all that has the lock now, or is waiting for it."""
-        free = asyncio.Event()
-        self.when_free(free.set)
-        await free.wait()
-
     def _leave(self) -> None:
         self.busy = False
         self._work = None

@@ -13,7 +13,7 @@ from ..configuration.registry import find_model
 from ..errors import StorageError
 from ..gate.asymmetric import AsymmetricGate
 from ..gate.device import Device
-from ..gate.gate import AbsentGate, Gate
+from ..gate.gate import AbsentGate, Gate, until_idle
 from ..gate.mechanism import Mechanism
 from ..gate.model import Model
 from ..gate.personality import DeviceType, Identity, resolve_rules
@@ -185,8 +185,8 @@ class Assembly:
     async def _until_idle(self, seconds: float | None = None) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                while busy := [gate for gate in self._gates if gate.unit.lock.busy]:
-                    await busy[0].unit.lock.until_free()
+                while any(gate.unit.lock.busy for gate in self._gates):
+                    await until_idle(self._gates)
 
     async def close(self) -> list[str]:
         """Returns the units whose media could not be synced, now or when they were removed."""
