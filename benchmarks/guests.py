@@ -9,7 +9,17 @@ import shlex
 import subprocess
 import time
 
-from benchmarks.common import OURS, heading, paired, paired_row, row, scratch, spread, telling_stolen_time
+from benchmarks.common import (
+    OURS,
+    heading,
+    installed,
+    paired,
+    paired_row,
+    row,
+    scratch,
+    spread,
+    telling_stolen_time,
+)
 
 # It does next to nothing, but which of its commands get a conflict depends on the order.
 PROGRAM = "d=$SCSI_TARGET_DEVICES/1.sg; sg_turs $d; sg_raw $d 16 0 0 0 0 0; sg_raw $d 17 0 0 0 0 0"
@@ -27,10 +37,8 @@ class Bench:
 
     def run(self, program, verb, *arguments, cache=None):
         """Gives the seconds that it took, and what it printed."""
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        if cache:
-            environment["SCSI_TARGET_CACHE"] = cache
-        words, began = [program, verb, "--accel", "tcg", *arguments], self.clock()
+        environment = os.environ | ({"SCSI_TARGET_CACHE": cache} if cache else {})
+        words, began = [*installed(program), verb, "--accel", "tcg", *arguments], self.clock()
         done = subprocess.run(words, cwd=self.folder, env=environment, input=b"", stdout=subprocess.PIPE)
         assert not done.returncode, f"{shlex.join(words)} failed"
         return self.clock() - began, done.stdout

@@ -5,6 +5,7 @@ import json
 import logging
 import sys
 import time
+from functools import partial
 
 from benchmarks.common import heading, json_from, paired, paired_row, scratch, telling_stolen_time
 from benchmarks.planted import IN_PYTHON, WITH_OTHER_CLIENTS
@@ -44,13 +45,13 @@ def measure(case):
     return clearing / runs, clearing, finding
 
 
+def figures_of(name, program):
+    return json_from(program, "searches", "--only", name)[name]
+
+
 def compare(names, other, rounds):
-    results = {}
-    for name in names:
-        if json_from(other, "searches", "--only", name)[name]:
-            results[name] = paired(
-                lambda program, name=name: json_from(program, "searches", "--only", name)[name], other, rounds
-            )
+    known_to_both = [name for name in names if figures_of(name, other)]
+    results = {name: paired(partial(figures_of, name), other, rounds) for name in known_to_both}
     for place, title in enumerate(MEASURES):
         heading(title, "This release", "The other", "Ratio", "95% interval")
         for name, sides in results.items():
